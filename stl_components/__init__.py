@@ -1,0 +1,1 @@
+"""Forecasts by decomposition and bagging, for sktime and darts."""

@@ -1,0 +1,21 @@
+"""Named warnings. Bad input raises ``ValueError`` or ``TypeError``."""
+
+
+class FallbackWarning(UserWarning):
+    """Something simpler than what was asked for was done. The base of our warnings."""
+
+
+class ShortSeriesWarning(FallbackWarning):
+    """The series is too short for a season or a model."""
+
+
+class FlatSeasonWarning(FallbackWarning):
+    """The seasonal model forecasts a real season as a flat line."""
+
+
+class DroppedMembersWarning(FallbackWarning):
+    """Members of a bag failed or exploded, and were left out."""
+
+
+class SkippedSeriesWarning(FallbackWarning):
+    """Series of a panel could not be fitted, and the rest went on."""

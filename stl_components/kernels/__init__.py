@@ -1,0 +1,1 @@
+"""Compiled loops over batches of series. They import numpy and numba only."""

@@ -1,0 +1,1 @@
+"""Models that work on batches, each with a thin sktime face."""

@@ -1,0 +1,1 @@
+"""The input layer: pandas in, regular arrays out, and back."""
