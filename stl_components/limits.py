@@ -1,0 +1,36 @@
+"""Limits on sizes, well above real use. Past them a call is refused before it allocates."""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+MAX_LENGTH = 10_000_000
+MAX_HORIZON = 1_000_000
+MAX_MEMBERS = 10_000
+MAX_PATHS = 1_000_000
+# Values in any one result or working array: 4 GB of float64.
+MAX_VALUES = 500_000_000
+# Squares of sums of such values still fit in a float64.
+MAX_MAGNITUDE = 1e100
+
+
+def check_count(name: str, value: object, maximum: int, minimum: int = 1) -> int:
+    """Return ``value`` as an int, or refuse it if it is no whole number in the range."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    count = int(value)
+    if count < minimum:
+        raise ValueError(f"{name} must be at least {minimum:,}, not {count:,}.")
+    if count > maximum:
+        raise ValueError(f"{name} is {count:,}, above the limit of {maximum:,}. Use a smaller one.")
+    return count
+
+
+def check_size(fix: str, **counts: int) -> None:
+    """Refuse an array with these dimensions, given by name, if it would exhaust memory."""
+    total = 1
+    for count in counts.values():
+        total *= int(count)
+    if total > MAX_VALUES:
+        shape = " × ".join(f"{count:,} {name}" for name, count in counts.items())
+        raise ValueError(f"{shape} is {total:,} values, above the limit of {MAX_VALUES:,}. {fix}")
