@@ -114,3 +114,19 @@ class Decomposer(BaseTransformer):
                 f"{subject} that is not positive, as every multiplicative part must be."
             )
         return np.require(part, requirements=["C", "W"])
+
+
+def check_model(model: Any) -> str:
+    """Return the ``model`` argument of a decomposer, if it is valid."""
+    if model not in ("additive", "multiplicative"):
+        raise ValueError(f'model must be "additive" or "multiplicative", not {model!r}.')
+    return model
+
+
+def harmonic_notes(method: str, periods: Periods) -> tuple[Note, ...]:
+    """Return a note for each period that a method hands to harmonic regression."""
+    return tuple(
+        Note(f"{method} needs a whole period, so the season of {period:g} is fitted by harmonics.")
+        for period in periods
+        if period != int(period)
+    )

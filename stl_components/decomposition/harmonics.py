@@ -12,7 +12,7 @@ Complex = NDArray[np.complex128]
 # Enough for every shape of a week of hours, and for detail of two days in a year.
 MAX_HARMONICS = 100
 # The noise near a harmonic is a mean over at least this many frequencies on each side.
-NOISE_BAND = 10
+NOISE_BAND = 15
 # These two bound the working memory, and change no result.
 BLOCK = 1024
 CELLS_AT_ONCE = 2_000_000
@@ -129,7 +129,7 @@ def _fit(values: Array, waves: _Waves, choose: bool) -> Array:
     harmonics = np.maximum((spare > 0).sum(axis=1, keepdims=True) - 1, 0)
     if choose:
         residuals = np.where(seen, values - waves.combine(coefficients(harmonics)), 0.0)
-        noise = _noise(residuals, waves) / np.maximum(count - size[harmonics], 1)
+        noise = _noise(residuals, waves, count, harmonics)
         gain = waves.by_harmonic(scores**2) / np.maximum(noise, 1e-20)
         gain[:, 0] = 0
         aicc = cost * count / np.maximum(spare, 1) - np.cumsum(gain, axis=1)
@@ -139,13 +139,17 @@ def _fit(values: Array, waves: _Waves, choose: bool) -> Array:
     return waves.combine(chosen) * unit
 
 
-def _noise(residuals: Array, waves: _Waves) -> Array:
-    """Return the mean of the residuals' periodogram around each harmonic."""
+def _noise(residuals: Array, waves: _Waves, count: NDArray, fitted: NDArray) -> Array:
+    """Return the noise's variance near each harmonic, from the residuals' periodogram."""
     power = np.abs(np.fft.rfft(residuals)) ** 2
     cycles = waves.n / waves.period
-    band = max(NOISE_BAND, int(cycles / 2))
-    noise = np.empty((len(residuals), waves.harmonics + 1))
-    for harmonic in range(waves.harmonics + 1):
-        centre = min(round(harmonic * cycles), power.shape[1] - 1)
-        noise[:, harmonic] = power[:, max(centre - band, 0) : centre + band + 1].mean(axis=1)
-    return noise
+    centres = np.minimum(np.rint(np.arange(waves.harmonics + 1) * cycles), power.shape[1] - 1)
+    band = max(NOISE_BAND, cycles / 2)
+    low = np.maximum(centres - band, 0).astype(int)
+    high = np.minimum(centres + band + 1, power.shape[1]).astype(int)
+    total = np.stack([power[:, a:b].sum(axis=1) for a, b in zip(low, high, strict=True)], axis=1)
+    # Each fitted harmonic has emptied one frequency. One more is taken off because the noise
+    # is a divisor, and the reciprocal of an unbiased estimate is too large.
+    emptied = np.minimum(np.searchsorted(centres, high), fitted + 1) - np.searchsorted(centres, low)
+    free = (high - low) * count / waves.n - np.maximum(emptied, 0) - 1
+    return total / waves.n / np.maximum(free, 0.5)

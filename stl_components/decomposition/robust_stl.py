@@ -1,0 +1,245 @@
+"""RobustSTL, of Wen, Gao, Song, Sun, Xu and Zhu (2019)."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from stl_components.decomposition.base import Decomposer, Parts, harmonic_notes
+from stl_components.decomposition.harmonics import harmonic_season
+from stl_components.decomposition.l1_trend import l1_trend
+from stl_components.decomposition.smoothing import (
+    interpolate,
+    interpolate_by_position,
+    median,
+    moving_average,
+)
+from stl_components.limits import check_count
+from stl_components.series.batch import Array, Note, Periods
+
+# The usual λ₁ = 10 and H = 5 are for a period of 50.
+LEVEL_PENALTY_PER_STEP = 0.2
+STEPS_PER_WINDOW_POINT = 10
+MAX_DEFAULT_WINDOW = 5
+# Data without a season take the defaults of this period.
+NOMINAL_PERIOD = 10
+# In standard deviations of the noise: the width of the value weights, and how far a point may
+# be from the same position in nearby cycles before it counts as a spike.
+VALUE_BANDWIDTH = 2.5
+SPIKE = 4.0
+# Rows are taken in groups that stay in the processor's cache.
+CELLS_AT_ONCE = 8192
+
+
+class RobustSTL(Decomposer):
+    """A decomposition that follows level shifts and ignores spikes.
+
+    This is the algorithm of Wen et al. (2019), not STL with robustness weights. A bilateral
+    filter removes noise, the trend is fitted to seasonal differences by least absolute
+    deviations, and the season is a bilateral mean over nearby cycles, so that its phase may
+    wander. The filters scale with the noise, so the result follows any change of unit.
+
+    Parameters
+    ----------
+    sp : number, list of numbers or "auto", default="auto"
+        The seasonal periods; 1 means none. Inside a forecaster, the forecaster's are used.
+    level_penalty : float, optional
+        λ₁, the cost of a change in the trend. A shift that lasts fewer points than this is a
+        spike. By default a fifth of the period. At the period or above, no shift is followed.
+    slope_penalty : float, default=0.5
+        λ₂, the cost of a change in the trend's slope.
+    cycles : int, default=2
+        K, how many cycles on each side of a point shape its season.
+    half_window : int, optional
+        H, how many points the filters reach to each side, and so how far the phase may wander.
+        By default a tenth of the period, rounded down, and at most 5.
+    iterations : int, default=2
+        How many times the trend and the seasons are estimated in turn.
+
+    Attributes
+    ----------
+    sp_ : tuple
+        The periods in use.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from stl_components import RobustSTL
+    >>> t = np.arange(96)
+    >>> y = pd.Series(np.sin(2 * np.pi * t / 12) + np.where(t < 50, 10, 15))
+    >>> RobustSTL(sp=12).fit_transform(y)["trend"].iloc[48:52].round(1).tolist()
+    [10.0, 10.0, 15.0, 15.0]
+    """
+
+    def __init__(
+        self,
+        sp: Any = "auto",
+        level_penalty: float | None = None,
+        slope_penalty: float = 0.5,
+        cycles: int = 2,
+        half_window: int | None = None,
+        iterations: int = 2,
+    ) -> None:
+        self.level_penalty = level_penalty
+        self.slope_penalty = slope_penalty
+        self.cycles = cycles
+        self.half_window = half_window
+        self.iterations = iterations
+        super().__init__(sp)
+
+    def split(self, values: Array, periods: Periods) -> Parts:
+        """Split each row into a trend and seasons. See :meth:`Decomposer.split`."""
+        self._check_arguments()
+        parts = np.empty((1 + len(periods), *values.shape))
+        step = max(1, CELLS_AT_ONCE // values.shape[1])
+        for start in range(0, len(values), step):
+            rows = slice(start, start + step)
+            level = median(values[rows])
+            parts[:, rows] = self._split_centred(values[rows] - level, periods)
+            parts[0, rows] += level
+        return Parts(parts[0], tuple(parts[1:]))
+
+    def notes(self, periods: Periods) -> tuple[Note, ...]:
+        """Say which periods are fitted by harmonics."""
+        return harmonic_notes("RobustSTL", periods)
+
+    def _check_arguments(self) -> None:
+        penalties = {"slope_penalty": self.slope_penalty}
+        if self.level_penalty is not None:
+            penalties["level_penalty"] = self.level_penalty
+        for name, value in penalties.items():
+            if not (isinstance(value, Real) and 0 <= value < math.inf):
+                raise ValueError(f"{name} must be a finite number, 0 or more, not {value!r}.")
+        check_count("cycles", self.cycles, 100)
+        check_count("iterations", self.iterations, 100)
+        if self.half_window is not None:
+            check_count("half_window", self.half_window, 100, minimum=0)
+
+    def _split_centred(self, values: Array, periods: Periods) -> list[Array]:
+        if not periods:
+            return [self._trend(values, 0)]
+        seasons = [np.zeros(values.shape) for _ in periods]
+        trend = np.zeros(values.shape)
+        for iteration in range(self.iterations):
+            for i, period in enumerate(periods):
+                # Until the longer seasons are known, a shorter one needs a trend of its own.
+                if iteration == 0 or i == 0:
+                    lag = round(period if iteration == 0 else periods[-1])
+                    known = [s for s, p in zip(seasons, periods, strict=True) if p != lag]
+                    trend = self._trend(values - sum(known), lag)
+                others = sum(seasons[:i] + seasons[i + 1 :])
+                seasons[i], level = self._season(values - trend - others, period)
+                trend = trend + level
+        return [trend, *seasons]
+
+    def _window(self, period: float) -> int:
+        if self.half_window is not None:
+            return int(self.half_window)
+        return min(int(period // STEPS_PER_WINDOW_POINT), MAX_DEFAULT_WINDOW)
+
+    def _trend(self, values: Array, lag: int) -> Array:
+        """Return the trend; with a lag, only up to a constant."""
+        n = values.shape[1]
+        if n < 3:
+            return interpolate(values)
+        # A difference across a gap is shared among the cycles that it spans. Without that, a
+        # shift inside a long gap would be lost.
+        bridged = interpolate_by_position(values, lag) if lag else values
+        unobserved = np.isnan(values)
+        plain = _lagged(values, lag) if lag else values
+        noise = _spread(_lagged(plain, 1), values) / math.sqrt(4 if lag else 2)
+        # The penalty would bend a steady rise toward flat, so the median rate is taken out.
+        stride = lag or max(n // 4, 1)
+        drift = np.nan_to_num(median(_lagged(values, stride))) / stride * (np.arange(n) - n / 2)
+        window = self._window(lag or NOMINAL_PERIOD)
+        target = _bilateral(bridged - drift, bridged - drift, noise, [0], window)
+        if lag:
+            # Before a position is first seen, and after it is last seen, nothing is bridged.
+            time = np.where(unobserved, np.nan, np.arange(n))
+            target[np.abs(interpolate_by_position(time, lag) - np.arange(n)) > 0.5] = np.nan
+            target = _lagged(target, lag)
+        penalty = self.level_penalty
+        if penalty is None:
+            penalty = LEVEL_PENALTY_PER_STEP * (lag or NOMINAL_PERIOD)
+        return drift + noise * l1_trend(target / noise, lag, penalty, self.slope_penalty)
+
+    def _season(self, detrended: Array, period: float) -> tuple[Array, Array]:
+        """Return the season, and the local mean that belongs to the trend."""
+        if period != int(period):
+            return _robust_harmonics(detrended, period)
+        period = int(period)
+        reach = min(self.cycles, detrended.shape[1] // period)
+        lags = [period * k for k in range(-reach, reach + 1)]
+        noise = _spread(_lagged(detrended, period), detrended) / math.sqrt(2)
+        usual = median(np.stack([_shifted(detrended, lag) for lag in lags], axis=-1))[..., 0]
+        centre = np.where(np.abs(detrended - usual) <= SPIKE * noise, detrended, usual)
+        season = _bilateral(detrended, centre, noise, lags, self._window(period))
+        season = interpolate(interpolate_by_position(season, period))
+        level, lost = moving_average(season, period)
+        level = np.pad(level, ((0, 0), (lost, lost)), mode="edge")
+        return season - level, level
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return arguments for sktime's conformance checks."""
+        return [{"iterations": 1}, {"sp": 3, "level_penalty": 1.0, "half_window": 1}]
+
+
+def _bilateral(values: Array, centre: Array, noise: Array, lags: list[int], window: int) -> Array:
+    """Average the values around each lag, weighting those near in time and near to ``centre``.
+
+    The result is NaN where ``centre`` is.
+    """
+    total, weights = np.zeros((2, *values.shape))
+    for lag in lags:
+        for offset in range(-window, window + 1):
+            neighbour = _shifted(values, lag + offset)
+            # The cap keeps a weight above zero when no neighbour is near.
+            apart = np.minimum(np.abs(neighbour - centre) / (VALUE_BANDWIDTH * noise), 30)
+            weight = np.exp(-(apart**2 + (2 * offset / max(window, 1)) ** 2) / 2)
+            seen = ~np.isnan(weight)
+            total += np.where(seen, weight * ((neighbour - centre) / noise), 0)
+            weights += np.where(seen, weight, 0)
+    return centre + noise * (total / np.where(weights > 0, weights, np.nan))
+
+
+def _robust_harmonics(detrended: Array, period: float) -> tuple[Array, Array]:
+    """Fit harmonics and a constant, then again with the spikes pulled in."""
+    values = detrended
+    for _ in range(3):
+        season = harmonic_season(values, period)
+        level = median(detrended - season)
+        residuals = detrended - season - level
+        limit = SPIKE * _spread(residuals, detrended)
+        values = season + residuals.clip(-limit, limit)
+    return season, level
+
+
+def _shifted(values: Array, lag: int) -> Array:
+    result = np.full(values.shape, np.nan)
+    if lag > 0:
+        result[:, lag:] = values[:, :-lag]
+    elif lag < 0:
+        result[:, :lag] = values[:, -lag:]
+    return result if lag else values
+
+
+def _lagged(values: Array, lag: int) -> Array:
+    return values - _shifted(values, lag)
+
+
+def _spread(sample: Array, source: Array) -> Array:
+    """Return a robust standard deviation of each row of ``sample``, above zero.
+
+    Where most values agree to within the rounding of their ``source``, the mean deviation stands
+    in for the median one.
+    """
+    deviations = np.abs(sample - median(sample))
+    typical = 1.4826 * np.nan_to_num(median(deviations))
+    mean = np.nan_to_num(deviations).mean(axis=1, keepdims=True)
+    rounding = np.maximum(1e-12 * np.nan_to_num(np.abs(source)).max(axis=1, keepdims=True), 1e-300)
+    return np.where(typical > rounding, typical, np.maximum(mean, rounding))
