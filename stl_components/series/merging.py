@@ -1,0 +1,147 @@
+"""Add new rows to a history."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stl_components.series.batch import IntArray
+from stl_components.series.history import Data, History, as_frame, read_values, to_pandas
+from stl_components.series.layout import Layout
+from stl_components.series.rows import Rows
+
+
+def merge(old: History, y: Data, X: Data | None, *, skip: bool, relearn: bool) -> History:
+    """Return both as one history. Where they overlap, the new values win unless they are NaN.
+
+    With ``relearn``, the encoding of ``X`` is that of the merged rows, so new levels may occur.
+    """
+    layout = old.layout
+    rows = Rows.read(y.index, "y")
+    layout.locate(rows, "The new y")
+    if (repeated := rows.repeats()).any():
+        raise ValueError(rows.repeat_message(int(repeated.argmax()), "y"))
+    new = to_pandas(layout, read_values(same_columns(layout, y)), y.index)
+    merged = _overlay(old.frame(), new)
+    stated = layout.calendars[0]
+    known = len(layout.calendars) == 1 and (stated.freq is not None or stated.kind == "integer")
+    history = History.read(merged, skip=skip, calendar=stated if known else None)
+    if len(history.layout.calendars) == 1 and history.layout.calendars[0] == stated:
+        history = replace(history, layout=replace(history.layout, calendars=(stated,)))
+    if old.encoding is None:
+        return history
+
+    regressors = old.regressor_frame()
+    if X is not None:
+        X = as_frame(X)
+        if absent := [name for name in old.encoding.columns if name not in X.columns]:
+            raise ValueError(f"X lacks the columns {absent}, which the model was fitted with.")
+        numbers, instances, positions = history.match(X, history.starts, history.ends)
+        if len(numbers):
+            X = X.iloc[numbers][list(old.encoding.columns)]
+            regressors = _overlay_regressors(
+                regressors, X.set_axis(history.layout.index(instances, positions))
+            )
+    history = history.with_regressors(regressors, None if relearn else old.encoding)
+    history.check(skip)
+    _check_new_regressors(old, history, rows)
+    return history
+
+
+def same_columns(layout: Layout, y: Data) -> Data:
+    """Return ``y`` with the columns of the fitted data, in their order."""
+    columns = as_frame(y).columns
+    if len(columns) == len(layout.columns) == 1:
+        return y
+    if set(columns) != set(layout.columns):
+        raise ValueError(
+            f"y has the columns {list(columns)}, but the model was fitted on "
+            f"{list(layout.columns)}. Pass the same columns."
+        )
+    return y[layout.columns]
+
+
+def instances_in(new: Layout, old: Layout) -> IntArray:
+    """Return each old instance's number in the new layout, or -1."""
+    return np.zeros(1, dtype=np.int64) if new.keys is None else new.keys.get_indexer(old.keys)
+
+
+def visible_ends(merged: History, seen: History, y: Data) -> IntArray:
+    """Return where each instance ends after an update: with ``y``, or where it did before."""
+    ends = merged.ends
+    places = instances_in(merged.layout, seen.layout)
+    kept = np.flatnonzero(same_calendar(merged.layout, seen.layout, places))
+    ends[places[kept]] = np.minimum(seen.ends[kept], ends[places[kept]])
+    rows = Rows.read(y.index, "y")
+    instances, positions, found = merged.layout.locate(rows, "y")
+    lasts = rows.bounds[1:] - 1
+    lasts = lasts[found[lasts]]
+    ends[instances[lasts]] = positions[lasts]
+    ends[~np.logical_or.reduceat(merged.present, merged.bounds[:-1])] = np.iinfo(np.int64).max
+    return np.minimum(ends, merged.ends)
+
+
+def same_calendar(new: Layout, old: Layout, places: IntArray) -> np.ndarray:
+    """Return which old instances are in the new layout with their calendar unchanged."""
+    equal = np.array([[ours == theirs for theirs in new.calendars] for ours in old.calendars])
+    return (places >= 0) & equal[old.which, new.which[places]]
+
+
+def _overlay(old: Data, new: Data) -> Data:
+    new = new.set_axis(_like(new.index, old.index))
+    both = pd.concat([old, new])
+    if both.index.has_duplicates:
+        both = both.groupby(level=list(range(both.index.nlevels)), sort=False, observed=True).last()
+    if both.index.nlevels > 1:
+        # Keep each instance's rows together, and the instances in their order.
+        instances = both.groupby(level=list(range(both.index.nlevels - 1)), observed=True).ngroup()
+        both = both.iloc[np.argsort(pd.factorize(instances)[0], kind="stable")]
+    return both
+
+
+def _like(index: pd.Index, model: pd.Index) -> pd.Index:
+    """Return an index with the names, time zone and kind of time of another."""
+    if isinstance(index, pd.MultiIndex) and index.nlevels > 1:
+        times = _like(index.levels[-1], model.levels[-1]).take(index.codes[-1])
+        outer = [index.get_level_values(level) for level in range(index.nlevels - 1)]
+        return pd.MultiIndex.from_arrays([*outer, times], names=model.names)
+    if isinstance(index, pd.DatetimeIndex):
+        if isinstance(model, pd.PeriodIndex):
+            index = index.tz_localize(None).to_period(model.freq)
+        elif model.tz is not None:
+            index = index.tz_localize(model.tz) if index.tz is None else index.tz_convert(model.tz)
+    return index.rename(model.name)
+
+
+def _overlay_regressors(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    categorical = [name for name in old if isinstance(old[name].dtype, pd.CategoricalDtype)]
+    plain = dict.fromkeys(categorical, object)
+    both = _overlay(old.astype(plain), new.astype(plain))
+    for name in categorical:
+        # The order of a categorical's levels decides which is the baseline.
+        if isinstance(new[name].dtype, pd.CategoricalDtype):
+            ours, theirs = old[name].cat.categories, new[name].cat.categories
+            levels = theirs if ours.isin(theirs).all() else ours.union(theirs, sort=False)
+            both[name] = pd.Categorical(both[name], categories=levels)
+    return both
+
+
+def _check_new_regressors(old: History, merged: History, rows: Rows) -> None:
+    """Refuse an update that brings values but no regressors for any of them."""
+    assert merged.table is not None
+    assert old.encoding is not None
+    instances, positions, found = merged.layout.locate(rows, "y")
+    before = np.full(merged.layout.n_instances, np.iinfo(np.int64).min)
+    places = instances_in(merged.layout, old.layout)
+    before[places[places >= 0]] = old.ends[places >= 0]
+    found &= (positions > before[instances]) & (positions <= merged.ends[instances])
+    slots = merged.slots(instances[found], positions[found])
+    observed = ~np.isnan(merged.values[slots]).all(axis=1)
+    if observed.any() and np.isnan(merged.table[slots[observed]]).all():
+        labels = rows.labels[rows.codes[found][observed]]
+        raise ValueError(
+            f"The model was fitted with X, so update needs the columns {old.encoding.columns} "
+            f"for the new times, {labels.min()} to {labels.max()}. Pass them as X."
+        )
