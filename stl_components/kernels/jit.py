@@ -15,8 +15,8 @@ Array = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered and fused. NaN and infinity keep their meaning: they mark gaps.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# Sums keep their order, so that a series gets the same bits in any batch. NaN marks gaps.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: Function) -> Function:

@@ -10,7 +10,9 @@ import numpy as np
 from scipy import special
 
 from stl_components.models.uncertainty import Uncertainty
-from stl_components.series.batch import Array
+from stl_components.series import rows as by_row
+from stl_components.series.batch import Array, IntArray
+from stl_components.series.box_cox import BoxCox
 
 # Paths behind a simulated quantile. A 2.5% quantile then has a standard error of 0.04 σ.
 N_PATHS = 4000
@@ -32,6 +34,11 @@ def path_count(horizon: int) -> int:
 class Distribution(ABC):
     """The joint distribution of some steps, for each row of a batch."""
 
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The number of rows, and the horizon."""
+
     @abstractmethod
     def quantiles(self, alpha: Array) -> Array:
         """Return quantiles, (rows, len(alpha), horizon)."""
@@ -41,17 +48,26 @@ class Distribution(ABC):
         """Return variances, (rows, horizon)."""
 
     @abstractmethod
-    def paths(self, n_paths: int, rng: np.random.Generator) -> Array:
-        """Return random paths, (rows, n_paths, horizon), independent between rows."""
+    def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
+        """Return one random path for each of these rows, which may repeat."""
 
     @abstractmethod
     def ensemble(self) -> Array:
         """Return fixed paths, (rows, paths, horizon), that have the quantiles above."""
 
+    def paths(self, n_paths: int, rng: np.random.Generator) -> Array:
+        """Return random paths, (rows, n_paths, horizon), independent between rows."""
+        rows, horizon = self.shape
+        return self.draw(np.repeat(np.arange(rows), n_paths), rng).reshape(rows, n_paths, horizon)
+
+    def _fixed_paths(self, row: int) -> Array:
+        rows = np.full(path_count(self.shape[1]), row)
+        return self.draw(rows, np.random.default_rng(INTEGRATION_SEED))
+
 
 @dataclass(frozen=True, eq=False)
 class Analytic(Distribution):
-    """A centre plus errors, seen through an increasing function.
+    """A centre plus errors, on a Box-Cox scale or the data's own.
 
     Attributes
     ----------
@@ -59,38 +75,43 @@ class Analytic(Distribution):
     errors : Uncertainty
     freedom : float or None
         With a number, each error is mapped to Student's t with these degrees of freedom.
-    output : callable or None
-        Takes an array whose first axis is the rows back to the data's units.
+    scale : BoxCox or None
     """
 
     centre: Array
     errors: Uncertainty
     freedom: float | None = None
-    output: Callable[[Array], Array] | None = None
+    scale: BoxCox | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.centre.shape
 
     def quantiles(self, alpha: Array) -> Array:
-        return self._at(self._tails(special.ndtri(alpha))[None, :, None])
+        deviation = np.sqrt(self.errors.variance())[:, None]
+        values = self.centre[:, None] + self._tails(special.ndtri(alpha))[:, None] * deviation
+        return values if self.scale is None else self.scale.inverse(values)
 
     def variance(self) -> Array:
-        if self.freedom is None and self.output is None:
+        if self.freedom is None and self.scale is None:
             return self.errors.variance()
-        scores = np.linspace(-5.0, 5.0, 81)
+        scores = np.linspace(-4.5, 4.5, 61)
         weights = np.exp(-(scores**2) / 2)[:, None]
         weights /= weights.sum()
-        values = self._at(self._tails(scores)[None, :, None])
+        values = self.quantiles(special.ndtr(scores))
         mean = (weights * values).sum(axis=1, keepdims=True)
         return (weights * (values - mean) ** 2).sum(axis=1)
 
-    def paths(self, n_paths: int, rng: np.random.Generator) -> Array:
-        deviation = np.sqrt(self.errors.variance())[:, None]
-        scores = self.errors.draw(n_paths, rng) / np.where(deviation > 0, deviation, 1.0)
+    def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
+        deviation = np.sqrt(self.errors.variance())[rows]
+        scores = by_row.ratio(self.errors.draw(rows, rng), deviation)
         grid = np.linspace(-TAIL_BOUND, TAIL_BOUND, 1201)
-        return self._at(np.interp(scores, grid, self._tails(grid)))
+        values = self.centre[rows] + np.interp(scores, grid, self._tails(grid)) * deviation
+        return values if self.scale is None else self.scale.take(rows).inverse(values)
 
     def ensemble(self) -> Array:
-        count = path_count(self.centre.shape[1])
-        order = self.errors.draw(count, np.random.default_rng(INTEGRATION_SEED)).argsort(axis=1)
-        paths = np.empty(order.shape)
+        order = np.stack([self._fixed_paths(row) for row in range(self.shape[0])]).argsort(axis=1)
+        count, paths = order.shape[1], np.empty(order.shape)
         np.put_along_axis(paths, order, self.quantiles((np.arange(count) + 0.5) / count), axis=1)
         return paths
 
@@ -101,18 +122,18 @@ class Analytic(Distribution):
             scores = -np.sign(scores) * special.stdtrit(self.freedom, lower)
         return np.clip(scores, -TAIL_BOUND, TAIL_BOUND)
 
-    def _at(self, scores: Array) -> Array:
-        values = self.centre[:, None] + scores * np.sqrt(self.errors.variance())[:, None]
-        return values if self.output is None else self.output(values)
-
 
 @dataclass(frozen=True, eq=False)
 class Simulated(Distribution):
-    """A distribution known by its paths: ``draw(row, n_paths, rng)`` is (n_paths, horizon)."""
+    """A distribution known only by its paths. ``simulate`` is :meth:`Distribution.draw`."""
 
     rows: int
     horizon: int
-    draw: Callable[[int, int, np.random.Generator], Array]
+    simulate: Callable[[IntArray, np.random.Generator], Array]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.rows, self.horizon
 
     def quantiles(self, alpha: Array) -> Array:
         return self._each_row(lambda paths: np.quantile(paths, alpha, axis=0))
@@ -120,17 +141,11 @@ class Simulated(Distribution):
     def variance(self) -> Array:
         return self._each_row(lambda paths: paths.var(axis=0))
 
-    def paths(self, n_paths: int, rng: np.random.Generator) -> Array:
-        return np.stack([self.draw(row, n_paths, rng) for row in range(self.rows)])
+    def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
+        return self.simulate(rows, rng)
 
     def ensemble(self) -> Array:
         return self._each_row(lambda paths: paths)
 
     def _each_row(self, reduce: Callable[[Array], Array]) -> Array:
-        count = path_count(self.horizon)
-        return np.stack(
-            [
-                reduce(self.draw(row, count, np.random.default_rng(INTEGRATION_SEED)))
-                for row in range(self.rows)
-            ]
-        )
+        return np.stack([reduce(self._fixed_paths(row)) for row in range(self.rows)])

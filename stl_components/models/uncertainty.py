@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from stl_components.series.batch import Array
+from stl_components.series.batch import Array, IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,14 @@ class Uncertainty:
             tuple(weights * factor[:, None] for weights in self.loadings),
         )
 
+    def after(self, steps: int) -> Uncertainty:
+        """Return the errors from ``steps`` later on. Shocks before then are held by a path."""
+        if not steps:
+            return self
+        responses = tuple(weights[:, :-steps] for weights in self.responses)
+        rest = self.variance()[:, steps:] - Uncertainty(responses).variance()
+        return Uncertainty(responses, (np.sqrt(np.maximum(rest, 0.0)),))
+
     def first_step(self, n: int) -> Uncertainty:
         """Return n independent errors, each as large as that of the first step."""
         return Uncertainty.independent(np.sqrt(self.variance()[:, 0]), n)
@@ -60,16 +68,16 @@ class Uncertainty:
         shocks = np.cumsum(sum(weights**2 for weights in self.responses), axis=1)
         return shocks + sum(weights**2 for weights in self.loadings)
 
-    def draw(self, n_paths: int, rng: np.random.Generator) -> Array:
-        """Return error paths, (rows, n_paths, horizon)."""
-        rows, horizon = self.responses[0].shape
+    def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
+        """Return one path of errors for each of these rows, which may repeat."""
+        horizon = self.responses[0].shape[1]
         size = fft.next_fast_len(2 * horizon, real=True)
-        errors = np.zeros((rows, n_paths, horizon))
+        distinct, which = np.unique(rows, return_inverse=True)
+        errors = np.zeros((len(rows), horizon))
         for weights in self.responses:
-            if weights.any():
-                spectrum = fft.rfft(rng.standard_normal(errors.shape), size)
-                spectrum *= fft.rfft(weights, size)[:, None]
-                errors += fft.irfft(spectrum, size)[..., :horizon]
+            spectrum = fft.rfft(rng.standard_normal(errors.shape), size)
+            spectrum *= fft.rfft(weights[distinct], size)[which]
+            errors += fft.irfft(spectrum, size)[:, :horizon]
         for weights in self.loadings:
-            errors += rng.standard_normal((rows, n_paths, 1)) * weights[:, None]
+            errors += rng.standard_normal((len(rows), 1)) * weights[rows]
         return errors

@@ -1,0 +1,112 @@
+"""The effects of regressors, estimated jointly with trend and seasons."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_components.decomposition.stl import STL
+from stl_components.saving import saved
+from stl_components.series import rows as by_row
+from stl_components.series.batch import Array, Batch, IntArray, Note, Periods
+
+# A regressor is lost in the trend and seasons if they leave less than this share of its spread.
+LEAST_OWN_SPREAD = 0.02
+
+
+@saved("effects")
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """Linear effects: ``coefficients`` is (rows, k), and ``covariance`` (rows, k, k).
+
+    ``centres`` are the regressors' means. ``lost`` marks those that had nothing of their own.
+    """
+
+    names: tuple[str, ...]
+    sources: tuple[str, ...]
+    coefficients: Array
+    covariance: Array
+    centres: Array
+    lost: Array
+
+    @classmethod
+    def fit(cls, batch: Batch) -> Effects:
+        """Regress the remainder of y on the remainders of the regressors.
+
+        STL is linear, so this solves for effects, trend and seasons at once (Speckman 1988).
+        Decomposing first and regressing afterwards lets trend and season soak up the effect.
+        """
+        rows, k = len(batch.values), len(batch.regressor_names)
+        coefficients, covariance = np.zeros((rows, k)), np.zeros((rows, k, k))
+        centres, lost = np.zeros((rows, k)), np.zeros((rows, k), dtype=bool)
+        if batch.regressors is not None:
+            centres = by_row.mean(batch.regressors.transpose(0, 2, 1))
+            for row, y in enumerate(batch.values):
+                x = (batch.regressors[row] - centres[row]).T + 0 * y
+                coefficients[row], covariance[row], lost[row] = _regress(y, x, batch.periods)
+        return cls(
+            batch.regressor_names, batch.regressor_sources, coefficients, covariance, centres, lost
+        )
+
+    def take(self, rows: IntArray) -> Effects:
+        """Return the effects of these rows."""
+        arrays = (self.coefficients, self.covariance, self.centres, self.lost)
+        return Effects(self.names, self.sources, *(array[rows] for array in arrays))
+
+    def parts(self, regressors: Array | None) -> dict[str, Array]:
+        """Return the effect of each of the user's columns, (rows, steps)."""
+        parts: dict[str, Array] = {}
+        if regressors is not None:
+            for j, source in enumerate(self.sources):
+                effect = regressors[..., j] * self.coefficients[:, j, None]
+                parts[f"effect_{source}"] = parts.get(f"effect_{source}", 0.0) + effect
+        return parts
+
+    def loadings(self, regressors: Array | None) -> tuple[Array, ...]:
+        """Return the forecast errors that come from errors of the coefficients."""
+        if regressors is None or not self.names:
+            return ()
+        variances, axes = np.linalg.eigh(self.covariance)
+        root = axes * np.sqrt(np.maximum(variances, 0.0))[:, None]
+        return tuple(np.einsum("rhk,rkj->jrh", regressors - self.centres[:, None], root))
+
+    def equations(self, row: int) -> dict[str, tuple[str, ...]]:
+        """Return each effect with its coefficients and their standard errors."""
+        terms: dict[str, list[str]] = {}
+        for j, (name, source) in enumerate(zip(self.names, self.sources, strict=True)):
+            value, error = self.coefficients[row, j], np.sqrt(self.covariance[row, j, j])
+            terms.setdefault(f"effect_{source}", []).append(f"{value:.4g} (± {error:.2g})·[{name}]")
+        return {part: ("Regression", " + ".join(listed)) for part, listed in terms.items()}
+
+    def notes(self) -> tuple[Note, ...]:
+        """Name the regressors that got no effect."""
+        return tuple(
+            Note(
+                f"The regressor {name!r} is constant, or moves with the trend and seasons, so its "
+                "effect cannot be told from theirs and is set to zero.",
+                "FallbackWarning",
+                self.lost[:, j],
+            )
+            for j, name in enumerate(self.names)
+            if self.lost[:, j].any()
+        )
+
+
+def _regress(y: Array, x: Array, periods: Periods) -> tuple[Array, Array, Array]:
+    both, seen = np.vstack([y, x]), ~np.isnan(y)
+    trend, seasons = STL().split(both, periods)
+    own = (both - trend - sum(seasons))[:, seen]
+    spread = np.sqrt((own[1:] ** 2).mean(axis=1))
+    kept = spread > LEAST_OWN_SPREAD * x[:, seen].std(axis=1) + 1e-9 * np.abs(x[:, seen]).max(
+        axis=1
+    )
+    unit = by_row.ratio(kept.astype(float), spread)
+    design = own[1:] * unit[:, None]
+    inverse = np.linalg.pinv(design @ design.T, rcond=1e-10, hermitian=True)
+    coefficients = inverse @ (design @ own[0])
+    scores = design * (own[0] - coefficients @ design)
+    # Sums over blocks allow for errors that are correlated in time.
+    blocks = np.add.reduceat(scores, np.arange(0, seen.sum(), round(seen.sum() ** 0.5)), axis=1)
+    covariance = inverse @ (blocks @ blocks.T) @ inverse
+    return coefficients * unit, covariance * np.outer(unit, unit), ~kept

@@ -1,0 +1,75 @@
+"""Running fitted ETS models over data and into the future. See ``ets_loss`` for the equations.
+
+A *form* is the row (error, trend, season, damped). The first three are NONE, PLUS or TIMES.
+A *state* is a parameter vector whose level, slope and seasons are those before the next step.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stl_components.kernels.ets_loss import ALPHA, BETA, GAMMA, LEVEL, PHI, SEASON, SLOPE
+from stl_components.kernels.jit import Array, IntArray, kernel
+
+NONE, PLUS, TIMES = range(3)
+ERROR_KIND, TREND_KIND, SEASON_KIND, DAMPED = range(4)
+
+
+def run(
+    inputs: Array, rows: IntArray, forms: IntArray, theta: Array, shocks: bool = False
+) -> tuple[Array, Array]:
+    """Run job j, with ``forms[j]`` and ``theta[j]``, over ``inputs[rows[j]]``.
+
+    Return the one-step predictions and the final states. With ``shocks`` the inputs are
+    innovations, and the simulated values take the place of the predictions.
+    """
+    outputs, states = np.empty((len(rows), inputs.shape[1])), np.empty(theta.shape)
+    arrays = [np.require(array, requirements="CW") for array in (inputs, rows, forms, theta)]
+    _run(*arrays, shocks, outputs, states)
+    return outputs, states
+
+
+@kernel
+def _run(
+    inputs: Array,
+    rows: IntArray,
+    forms: IntArray,
+    theta: Array,
+    shocks: bool,
+    outputs: Array,
+    states: Array,
+) -> None:
+    n, m = inputs.shape[1], theta.shape[1] - SEASON
+    cycle = np.empty(m)
+    for job in range(len(rows)):
+        alpha, beta = theta[job, ALPHA], theta[job, BETA]
+        gamma, phi = theta[job, GAMMA], theta[job, PHI]
+        level, b = theta[job, LEVEL], theta[job, SLOPE]
+        relative = forms[job, ERROR_KIND] == TIMES
+        times_trend = forms[job, TREND_KIND] == TIMES
+        times_season = forms[job, SEASON_KIND] == TIMES
+        for i in range(m):
+            cycle[i] = theta[job, SEASON + i]
+        i = 0
+        for t in range(n):
+            s, x = cycle[i], inputs[rows[job], t]
+            d = abs(b) ** phi if times_trend else phi * b
+            trend = level * d if times_trend else level + d
+            mu = trend * s if times_season else trend + s
+            if shocks:
+                e = x * mu if relative else x
+                outputs[job, t] = mu + e
+            else:
+                e = x - mu if x == x else 0.0
+                outputs[job, t] = mu
+            q = e / s if times_season and e != 0 else e
+            p = e / trend if times_season and e != 0 else e
+            b = d + beta * (q / level if times_trend and e != 0 else q)
+            level = trend + alpha * q
+            cycle[i] = s + gamma * p
+            i = i + 1 if i + 1 < m else 0
+        for j in range(LEVEL):
+            states[job, j] = theta[job, j]
+        states[job, LEVEL], states[job, SLOPE] = level, b
+        for j in range(m):
+            states[job, SEASON + j] = cycle[(i + j) % m]

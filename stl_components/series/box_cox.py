@@ -1,0 +1,153 @@
+"""The Box-Cox transformation, with one λ for each row of a batch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from stl_components.saving import saved
+from stl_components.series import rows as by_row
+from stl_components.series.batch import Array, Batch, IntArray
+
+# Guerrero's criterion is searched on this grid. A finer λ makes no visible difference.
+GRID = np.linspace(0.0, 1.0, 101)
+# Guerrero's blocks are a cycle long, but no longer than this, and at least two.
+MAX_BLOCK = 400
+# Below this size y^λ − 1 would round the data away, so the unit is changed first.
+SMALL = 1e-8
+# An inverse is capped here, far above any accepted input, so that its square is finite.
+LOG_CEILING = 340.0
+
+
+def check_box_cox(box_cox: object) -> None:
+    """Refuse what is no value for ``box_cox``."""
+    if box_cox is None or (isinstance(box_cox, str) and box_cox == "auto"):
+        return
+    if isinstance(box_cox, bool) or not isinstance(box_cox, Real) or not abs(box_cox) <= 3:
+        raise ValueError(
+            f"box_cox must be 'auto', None or a λ between -3 and 3 (0 is the logarithm), "
+            f"not {box_cox!r}."
+        )
+
+
+@saved("box_cox")
+@dataclass(frozen=True, eq=False)
+class BoxCox:
+    """z = ((y / unit)^λ − 1) / λ, or y itself in the rows where λ is NaN.
+
+    ``unit`` is 1 unless y^λ is so small that subtracting 1 would lose it.
+    """
+
+    lambdas: Array
+    unit: Array
+    automatic: bool
+
+    @classmethod
+    def fit(cls, batch: Batch, box_cox: float | str | None) -> BoxCox:
+        """Choose λ for each row, as the argument ``box_cox`` asks."""
+        values = batch.values
+        if box_cox == "auto":
+            positive = ~(values <= 0).any(axis=1)
+            lambdas = np.full(len(values), np.nan)
+            fitting = [round(period) for period in batch.periods if period <= MAX_BLOCK]
+            lambdas[positive] = guerrero(values[positive], max([2, *fitting]))
+        else:
+            lambdas = np.full(len(values), np.nan if box_cox is None else float(box_cox))
+        size = np.maximum(by_row.mean(np.abs(values)), np.finfo(float).tiny)
+        power = np.nan_to_num(lambdas) * np.log(size)
+        unit = np.where((power < np.log(SMALL)) | (power > LOG_CEILING / 2), size, 1.0)
+        return cls(lambdas, unit, box_cox == "auto")
+
+    def take(self, rows: IntArray) -> BoxCox:
+        """Return the transformation of these rows."""
+        return BoxCox(self.lambdas[rows], self.unit[rows], self.automatic)
+
+    def admits(self, values: Array) -> bool:
+        """Whether every value can be transformed."""
+        return not self._outside(values).any()
+
+    def forward(self, values: Array) -> Array:
+        """Transform (rows, n) values."""
+        outside = self._outside(values)
+        if outside.any():
+            power = self.lambdas[outside.any(axis=1)][0]
+            raise ValueError(
+                f"The Box-Cox λ = {power:g} needs values {'of at least' if power > 0 else 'above'} "
+                f"zero, but y holds {values[outside].min():g}. Fit with box_cox=None or 'auto'."
+            )
+        power, unit = self._columns(values)
+        with np.errstate(all="ignore"):
+            logs = np.log(values / unit)
+            transformed = np.where(power == 0, logs, np.expm1(power * logs) / power)
+        return np.where(np.isnan(power), values, transformed)
+
+    def inverse(self, values: Array) -> Array:
+        """Undo the transformation of an array whose first axis is the rows.
+
+        What lies below the transformed zero becomes zero.
+        """
+        power, unit = self._columns(values)
+        if np.isnan(power).all():
+            return values
+        with np.errstate(all="ignore"):
+            logs = np.where(power == 0, values, np.log1p(np.maximum(power * values, -1)) / power)
+            restored = np.exp(np.minimum(logs, LOG_CEILING - np.log(unit))) * unit
+        return np.where(np.isnan(power), values, restored)
+
+    def mean_factor(self, values: Array, variance: Array) -> Array:
+        """Return the second-order ratio of mean to median, for transformed forecasts."""
+        power = np.nan_to_num(self._columns(values)[0], nan=1.0)
+        base = np.maximum(power * values + 1, 0.0)
+        return 1 + by_row.ratio(variance * (1 - power), 2 * base**2)
+
+    def parts_in_units(self, parts: dict[str, Array]) -> dict[str, Array]:
+        """Turn additive parts into successive differences of their inverted running sum."""
+        result, total, before = {}, np.zeros(()), np.zeros(())
+        plain = np.isnan(self.lambdas)[:, None]
+        for name, part in parts.items():
+            total = total + part
+            after = self.inverse(total)
+            result[name], before = np.where(plain, part, after - before), after
+        return result
+
+    def explain(self, row: int) -> tuple[str, ...]:
+        """Say what ``"auto"`` chose for a row, and why."""
+        if not self.automatic:
+            return ()
+        if np.isnan(self.lambdas[row]):
+            return ("box_cox: none, as the series is not all positive, or too short or flat.",)
+        return (f"box_cox: λ = {self.lambdas[row]:g} makes the spread most even (Guerrero).",)
+
+    def _columns(self, values: Array) -> tuple[Array, Array]:
+        shape = (-1,) + (1,) * (values.ndim - 1)
+        return self.lambdas.reshape(shape), self.unit.reshape(shape)
+
+    def _outside(self, values: Array) -> Array:
+        power = self.lambdas[:, None]
+        return ((values < 0) & (power > 0)) | ((values <= 0) & (power <= 0))
+
+
+def guerrero(values: Array, block: int) -> Array:
+    """Return the λ in [0, 1] that makes sd / mean^(1 − λ) vary least between blocks.
+
+    The method is Guerrero's (1993). A row with fewer than two blocks that vary gets NaN.
+    """
+    rows, n = values.shape
+    blocks = values[:, n % block :].reshape(rows, n // block, block)
+    level, spread = by_row.mean(blocks), np.sqrt(by_row.variance(blocks))
+    usable = by_row.count(blocks) > max(block / 2, 1)
+    count = usable.sum(axis=1)
+    size = by_row.mean(values)[:, None]
+    level = np.where(usable, level, size) / size
+    term, step = usable * spread / size / level, level ** GRID[1]
+    unevenness = np.empty((len(GRID), rows))
+    for k in range(len(GRID)):
+        unevenness[k] = by_row.ratio((term * term).sum(axis=1), term.sum(axis=1) ** 2)
+        term *= step
+    # Where λ changes nothing, as for a constant level, rounding must not pick it.
+    tied = unevenness <= unevenness.min(axis=0) * (1 + 1e-12)
+    chosen = GRID[::-1][tied[::-1].argmax(axis=0)].round(2)
+    varies = (usable & (spread > 1e-12 * size)).sum(axis=1) >= 2
+    return np.where((count >= 2) & varies, chosen, np.nan)
