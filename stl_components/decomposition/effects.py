@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_components.decomposition.stl import STL
 from stl_components.saving import saved
-from stl_components.series import rows as by_row
+from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, IntArray, Note, Periods
 
 # A regressor is lost in the trend and seasons if they leave less than this share of its spread.

@@ -12,7 +12,7 @@ from stl_components.decomposition.base import Decomposer, Parts
 from stl_components.decomposition.harmonics import harmonic_season
 from stl_components.kernels.stl import stl
 from stl_components.limits import MAX_LENGTH, check_count
-from stl_components.series import rows as by_row
+from stl_components.series import by_row
 from stl_components.series.batch import Array, Note, Periods
 
 Window = int | str | None

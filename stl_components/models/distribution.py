@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from stl_components.models.uncertainty import Uncertainty
-from stl_components.series import rows as by_row
+from stl_components.series import by_row
 from stl_components.series.batch import Array, IntArray
 from stl_components.series.box_cox import BoxCox
 

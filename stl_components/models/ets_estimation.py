@@ -15,7 +15,7 @@ from stl_components.kernels.ets_run import (
     TIMES,
     TREND_KIND,
 )
-from stl_components.series import rows as by_row
+from stl_components.series import by_row
 from stl_components.series.batch import Array, IntArray
 
 # The usual bounds: α, β / α and γ / (1 − α) stay just inside (0, 1), and φ in [0.8, 0.98].

@@ -22,7 +22,7 @@ from stl_components.models.ets_estimation import estimate
 from stl_components.models.fitted import Components, Description, Fitted
 from stl_components.models.uncertainty import Uncertainty
 from stl_components.saving import saved
-from stl_components.series import rows as by_row
+from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Future, IntArray, Note
 
 

@@ -11,7 +11,7 @@ from stl_components.kernels.ets_run import DAMPED, NONE, PLUS, SEASON_KIND, TIME
 from stl_components.models import ets_forms
 from stl_components.models.ets_estimation import STARTS, estimate
 from stl_components.models.ets_fitted import FittedETS
-from stl_components.series import rows as by_row
+from stl_components.series import by_row
 from stl_components.series.batch import Array, IntArray, Mask
 
 

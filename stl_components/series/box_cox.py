@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from stl_components.saving import saved
-from stl_components.series import rows as by_row
+from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, IntArray
 
 # Guerrero's criterion is searched on this grid. A finer λ makes no visible difference.
