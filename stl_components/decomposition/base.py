@@ -5,9 +5,13 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from sktime.transformations.base import BaseTransformer
+import pandas as pd
 
-from stl_components.series.batch import Array, Note, Periods
+from stl_components.decomposition.transformer import PandasTransformer, is_plain_pandas
+from stl_components.series import chunks as chunking
+from stl_components.series.batch import Array, Batch, Note, Periods, season_names
+from stl_components.series.history import Data, History
+from stl_components.series.periods import check_sp
 
 
 class Parts(NamedTuple):
@@ -24,18 +28,34 @@ class Parts(NamedTuple):
     seasons: tuple[Array, ...]
 
 
-class Decomposer(BaseTransformer):
+class Decomposer(PandasTransformer):
     """The base of all decomposers. A subclass needs only :meth:`split`.
+
+    As an sktime transformer, ``fit`` fixes the periods, ``transform`` splits the data that it is
+    given into columns that sum to them, and ``inverse_transform`` adds those columns up.
 
     Parameters
     ----------
     sp : number, list of numbers or "auto", default="auto"
         The seasonal periods; 1 means none. Inside a forecaster, the forecaster's are used.
+
+    Attributes
+    ----------
+    sp_ : tuple
+        The periods in use. For several series, every period that any of them uses.
     """
+
+    _tags = {
+        "capability:inverse_transform": True,
+        "transform-returns-same-time-index": True,
+    }
 
     def __init__(self, sp: Any = "auto") -> None:
         self.sp = sp
         super().__init__()
+
+    def __post_init__(self) -> None:
+        check_sp(self.sp)
 
     @property
     def multiplicative(self) -> bool:
@@ -115,12 +135,102 @@ class Decomposer(BaseTransformer):
             )
         return np.require(part, requirements=["C", "W"])
 
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fix the periods from ``X``, and return its trend, seasons and remainder.
 
-def check_model(model: Any) -> str:
-    """Return the ``model`` argument of a decomposer, if it is valid."""
+        Parameters
+        ----------
+        X : series, frame, panel or hierarchy
+            In any format that sktime knows.
+        y : ignored
+
+        Returns
+        -------
+        frame
+            On the sorted rows of ``X``: ``trend``, ``seasonal`` (or one ``seasonal_<period>``
+            for each of several) and ``remainder``. Several columns each get such a group.
+        """
+        if not is_plain_pandas(X):
+            return super().fit_transform(X, y)
+        # Reading a panel costs about as much as splitting it, so it is read only once.
+        self.reset()
+        history = History.read(X)
+        parts = self._decompose(history, self._fix_periods(history))
+        self._is_vectorized, self._is_fitted = False, True
+        return parts
+
+    def _fit(self, X: Data, y: Any = None) -> Decomposer:
+        history = History.read(X)
+        chunking.warn(history.layout, ((c.series, c.notes) for c in self._fix_periods(history)))
+        return self
+
+    def _fix_periods(self, history: History) -> list[chunking.Chunk]:
+        chunks = chunking.split(history, self.sp)
+        self._layout = history.layout
+        self._choices = sorted({chunk.batch.periods for chunk in chunks})
+        self._chosen = np.empty(history.layout.n_series, dtype=np.int64)
+        for chunk in chunks:
+            self._chosen[chunk.series] = self._choices.index(chunk.batch.periods)
+        self.sp_ = tuple(sorted({period for periods in self._choices for period in periods}))
+        return chunks
+
+    def _transform(self, X: Data, y: Any = None) -> pd.DataFrame:
+        history = History.read(X)
+        if len(self._choices) == 1:
+            return self._decompose(history, chunking.split(history, self.sp_))
+        # A series keeps its own periods. One that fit did not see takes them all.
+        known = dict(zip(self._layout.series_keys(), self._chosen.tolist(), strict=True))
+        chosen = np.array([known.get(key, -1) for key in history.layout.series_keys()])
+        choices = [*self._choices, self.sp_]
+        chunks = [
+            chunk
+            for series in chunking.groups(chosen)
+            for chunk in chunking.split(history, choices[chosen[series[0]]], only=series)
+        ]
+        return self._decompose(history, chunks)
+
+    def _decompose(self, history: History, chunks: list[chunking.Chunk]) -> pd.DataFrame:
+        parts = chunking.spread(history, chunks, (self._columns(c.batch) for c in chunks))
+        noted = ((c.series, c.notes + tuple(self.notes(c.batch.periods))) for c in chunks)
+        chunking.warn(history.layout, noted)
+        return history.frame(parts, self._names())
+
+    def _names(self) -> list[str]:
+        return ["trend", *season_names(self.sp_), "remainder"]
+
+    def _columns(self, batch: Batch) -> Array:
+        """Return (rows, n, names) in the data's units, with zeros for a season that is absent."""
+        fitted, seasons = self.checked_split(batch.values, batch.periods)
+        columns = np.zeros((*fitted.shape, len(self._names())))
+        columns[..., 0] = fitted
+        for period, season in zip(batch.periods, seasons, strict=True):
+            part = fitted * (season - 1) if self.multiplicative else season
+            columns[..., 1 + self.sp_.index(period)] = part
+            fitted = fitted + part
+        columns[..., -1] = batch.values - fitted
+        return columns
+
+    def _inverse_transform(self, X: Data, y: Any = None) -> Data:
+        parts, layout = pd.DataFrame(X), self._layout
+        values = parts.to_numpy(dtype=np.float64, na_value=np.nan)
+        width = len(self._names())
+        if parts.columns.nlevels > 1:
+            owners, names = parts.columns.droplevel(-1).factorize()
+        elif parts.shape[1] == width * len(layout.columns):
+            # An array has lost its labels, but keeps their order.
+            owners, names = np.arange(parts.shape[1]) // width, layout.columns
+        else:
+            owners, names = np.zeros(parts.shape[1]), layout.columns[:1]
+        sums = np.column_stack([values[:, owners == i].sum(axis=1) for i in range(len(names))])
+        if layout.is_series and len(names) == 1:
+            return pd.Series(sums[:, 0], index=parts.index, name=layout.name)
+        return pd.DataFrame(sums, index=parts.index, columns=names)
+
+
+def check_model(model: Any) -> None:
+    """Refuse an unknown ``model`` argument."""
     if model not in ("additive", "multiplicative"):
         raise ValueError(f'model must be "additive" or "multiplicative", not {model!r}.')
-    return model
 
 
 def harmonic_notes(method: str, periods: Periods) -> tuple[Note, ...]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from stl_components.decomposition.base import Decomposer, Parts, check_model, harmonic_notes
 from stl_components.decomposition.harmonics import harmonic_season
-from stl_components.decomposition.smoothing import by_position, extend, interpolate, moving_average
+from stl_components.decomposition.smoothing import extend, moving_average
 from stl_components.series.batch import Array, Note, Periods
+from stl_components.series.by_row import cycles, interpolate
 
 # The textbook's 5-MA, for data without a season.
 PLAIN_WINDOW = 5
@@ -56,10 +57,14 @@ class Classical(Decomposer):
         self.model = model
         super().__init__(sp)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_model(self.model)
+
     @property
     def multiplicative(self) -> bool:
         """Whether the seasons are factors."""
-        return check_model(self.model) == "multiplicative"
+        return self.model == "multiplicative"
 
     def split(self, values: Array, periods: Periods) -> Parts:
         """Split each row into a trend and seasons. See :meth:`Decomposer.split`."""
@@ -95,7 +100,8 @@ def split_by_averages(
     fitted to observed values only.
     """
     if not periods:
-        window = min(PLAIN_WINDOW, (values.shape[1] - 1) // 2 * 2 + 1)
+        # An odd window that leaves two averages, so that the ends have a slope to follow.
+        window = min(PLAIN_WINDOW, max(values.shape[1] // 2 * 2 - 1, 1))
         return Parts(_trend(interpolate(values), window, multiplicative), ())
     passes = 1 if all(period == int(period) for period in periods) else FRACTIONAL_PASSES
     gaps = np.isnan(values).any(axis=1)
@@ -132,7 +138,7 @@ def _trend(values: Array, window: float, multiplicative: bool) -> Array:
 
 def _means_by_position(detrended: Array, period: int) -> Array:
     def means(values: Array) -> Array:
-        table = by_position(values, period)
+        table = cycles(values, period)
         count = (~np.isnan(table)).sum(axis=2)
         return np.nansum(table, axis=2) / np.where(count > 0, count, np.nan)
 

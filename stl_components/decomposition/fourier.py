@@ -46,10 +46,13 @@ class Fourier(Decomposer):
         self.harmonics = harmonics
         super().__init__(sp)
 
-    def split(self, values: Array, periods: Periods) -> Parts:
-        """Split each row into a trend and seasons. See :meth:`Decomposer.split`."""
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.harmonics is not None:
             check_count("harmonics", self.harmonics, MAX_HARMONICS)
+
+    def split(self, values: Array, periods: Periods) -> Parts:
+        """Split each row into a trend and seasons. See :meth:`Decomposer.split`."""
         fit_season = partial(harmonic_season, harmonics=self.harmonics)
         return split_by_averages(values, periods, fit_season)
 

@@ -11,10 +11,10 @@ from stl_components.series.batch import Array
 ITERATIONS = 200
 RELAXATION = 1.7
 FINAL_STEP = 1.0
-STIFFNESS = 0.4
+STIFFNESS = 0.15
 
 
-def l1_trend(target: Array, lag: int, level_penalty: float, slope_penalty: float) -> Array:
+def l1_trend(target: Array, lag: int, level_penalty: float, slope_penalty: float | Array) -> Array:
     """Minimise Σ|g_t − (τ_t − τ_{t−lag})| + λ₁Σ|Δτ| + λ₂Σ|Δ²τ| over τ, for each row.
 
     The method is ADMM. Time is bent into a ring, with the terms that cross the seam given no
@@ -26,21 +26,24 @@ def l1_trend(target: Array, lag: int, level_penalty: float, slope_penalty: float
         g, in units of its noise. NaN drops a term, and the first ``lag`` values must be NaN.
     lag : int
         With 0, the first sum is Σ|g_t − τ_t|. Otherwise τ is found up to a constant.
-    level_penalty, slope_penalty : float
-        λ₁ and λ₂.
+    level_penalty : float
+        λ₁.
+    slope_penalty : float or array (rows, n)
+        λ₂, which may differ from point to point.
     """
     from scipy.fft import irfft, next_fast_len, rfft
 
     rows, n = target.shape
     size = next_fast_len(n + 2, real=True)
+    slope_penalty = np.broadcast_to(slope_penalty, target.shape)
     stiff1 = STIFFNESS * max(level_penalty, 0.1) * max(lag, 1) ** 0.5
-    stiff2 = STIFFNESS * max(slope_penalty, 0.1) * max(lag, 1) ** 0.5
+    stiff2 = STIFFNESS * max(slope_penalty.max(), 0.1) * max(lag, 1) ** 0.5
     goal = np.zeros((rows, size))
     goal[:, :n] = np.nan_to_num(target)
     bound = np.zeros((3, rows, size))
     bound[0, :, :n] = ~np.isnan(target)
     bound[1, :, 1:n] = level_penalty / stiff1
-    bound[2, :, 2:n] = slope_penalty / stiff2
+    bound[2, :, 2:n] = slope_penalty[:, 1:-1] / stiff2
 
     angle = 2 * np.pi * np.arange(size // 2 + 1) / size
     step_gain = 2 - 2 * np.cos(angle)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import reduce
 from numbers import Real
 from typing import Any
 
@@ -12,16 +13,19 @@ from stl_components.decomposition.base import Decomposer, Parts, harmonic_notes
 from stl_components.decomposition.harmonics import harmonic_season
 from stl_components.decomposition.l1_trend import l1_trend
 from stl_components.decomposition.smoothing import (
-    interpolate,
     interpolate_by_position,
     median,
     moving_average,
 )
 from stl_components.limits import check_count
 from stl_components.series.batch import Array, Note, Periods
+from stl_components.series.by_row import interpolate
 
-# The usual λ₁ = 10 and H = 5 are for a period of 50.
-LEVEL_PENALTY_PER_STEP = 0.2
+# A shift gains one term for each step of the period, while noise gains about the period's root,
+# so λ₁ must follow both. Tuned on simulated level shifts at periods 12, 50 and 288.
+PENALTY_PER_STEP = 0.2
+PENALTY_PER_ROOT = 0.7
+# The usual H = 5 is for a period of 50.
 STEPS_PER_WINDOW_POINT = 10
 MAX_DEFAULT_WINDOW = 5
 # Data without a season take the defaults of this period.
@@ -48,7 +52,7 @@ class RobustSTL(Decomposer):
         The seasonal periods; 1 means none. Inside a forecaster, the forecaster's are used.
     level_penalty : float, optional
         λ₁, the cost of a change in the trend. A shift that lasts fewer points than this is a
-        spike. By default a fifth of the period. At the period or above, no shift is followed.
+        spike. By default min(m / 5, 0.7 √m) for a period m. From m up, no shift is followed.
     slope_penalty : float, default=0.5
         λ₂, the cost of a change in the trend's slope.
     cycles : int, default=2
@@ -91,9 +95,21 @@ class RobustSTL(Decomposer):
         self.iterations = iterations
         super().__init__(sp)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        penalties = {"slope_penalty": self.slope_penalty}
+        if self.level_penalty is not None:
+            penalties["level_penalty"] = self.level_penalty
+        for name, value in penalties.items():
+            if not (isinstance(value, Real) and 0 <= value < math.inf):
+                raise ValueError(f"{name} must be a finite number, 0 or more, not {value!r}.")
+        check_count("cycles", self.cycles, 100)
+        check_count("iterations", self.iterations, 100)
+        if self.half_window is not None:
+            check_count("half_window", self.half_window, 100, minimum=0)
+
     def split(self, values: Array, periods: Periods) -> Parts:
         """Split each row into a trend and seasons. See :meth:`Decomposer.split`."""
-        self._check_arguments()
         parts = np.empty((1 + len(periods), *values.shape))
         step = max(1, CELLS_AT_ONCE // values.shape[1])
         for start in range(0, len(values), step):
@@ -107,18 +123,6 @@ class RobustSTL(Decomposer):
         """Say which periods are fitted by harmonics."""
         return harmonic_notes("RobustSTL", periods)
 
-    def _check_arguments(self) -> None:
-        penalties = {"slope_penalty": self.slope_penalty}
-        if self.level_penalty is not None:
-            penalties["level_penalty"] = self.level_penalty
-        for name, value in penalties.items():
-            if not (isinstance(value, Real) and 0 <= value < math.inf):
-                raise ValueError(f"{name} must be a finite number, 0 or more, not {value!r}.")
-        check_count("cycles", self.cycles, 100)
-        check_count("iterations", self.iterations, 100)
-        if self.half_window is not None:
-            check_count("half_window", self.half_window, 100, minimum=0)
-
     def _split_centred(self, values: Array, periods: Periods) -> list[Array]:
         if not periods:
             return [self._trend(values, 0)]
@@ -129,8 +133,7 @@ class RobustSTL(Decomposer):
                 # Until the longer seasons are known, a shorter one needs a trend of its own.
                 if iteration == 0 or i == 0:
                     lag = round(period if iteration == 0 else periods[-1])
-                    known = [s for s, p in zip(seasons, periods, strict=True) if p != lag]
-                    trend = self._trend(values - sum(known), lag)
+                    trend = self._trend(values - sum(seasons), lag)
                 others = sum(seasons[:i] + seasons[i + 1 :])
                 seasons[i], level = self._season(values - trend - others, period)
                 trend = trend + level
@@ -149,23 +152,25 @@ class RobustSTL(Decomposer):
         # A difference across a gap is shared among the cycles that it spans. Without that, a
         # shift inside a long gap would be lost.
         bridged = interpolate_by_position(values, lag) if lag else values
-        unobserved = np.isnan(values)
         plain = _lagged(values, lag) if lag else values
         noise = _spread(_lagged(plain, 1), values) / math.sqrt(4 if lag else 2)
         # The penalty would bend a steady rise toward flat, so the median rate is taken out.
         stride = lag or max(n // 4, 1)
         drift = np.nan_to_num(median(_lagged(values, stride))) / stride * (np.arange(n) - n / 2)
-        window = self._window(lag or NOMINAL_PERIOD)
-        target = _bilateral(bridged - drift, bridged - drift, noise, [0], window)
+        period = lag or NOMINAL_PERIOD
+        target = _bilateral(bridged - drift, bridged - drift, noise, [0], self._window(period))
         if lag:
             # Before a position is first seen, and after it is last seen, nothing is bridged.
-            time = np.where(unobserved, np.nan, np.arange(n))
+            time = np.where(np.isnan(values), np.nan, np.arange(n))
             target[np.abs(interpolate_by_position(time, lag) - np.arange(n)) > 0.5] = np.nan
             target = _lagged(target, lag)
         penalty = self.level_penalty
         if penalty is None:
-            penalty = LEVEL_PENALTY_PER_STEP * (lag or NOMINAL_PERIOD)
-        return drift + noise * l1_trend(target / noise, lag, penalty, self.slope_penalty)
+            penalty = min(PENALTY_PER_STEP * period, PENALTY_PER_ROOT * math.sqrt(period))
+        # A point is in two seasonal differences, but without a lag in only one term. The steps
+        # of a bridge are free, or rounding them off would drag the observed values beside it.
+        slope_penalty = self.slope_penalty * (~np.isnan(values) if lag else 0.5)
+        return drift + noise * l1_trend(target / noise, lag, penalty, slope_penalty)
 
     def _season(self, detrended: Array, period: float) -> tuple[Array, Array]:
         """Return the season, and the local mean that belongs to the trend."""
@@ -175,9 +180,9 @@ class RobustSTL(Decomposer):
         reach = min(self.cycles, detrended.shape[1] // period)
         lags = [period * k for k in range(-reach, reach + 1)]
         noise = _spread(_lagged(detrended, period), detrended) / math.sqrt(2)
-        usual = median(np.stack([_shifted(detrended, lag) for lag in lags], axis=-1))[..., 0]
-        centre = np.where(np.abs(detrended - usual) <= SPIKE * noise, detrended, usual)
-        season = _bilateral(detrended, centre, noise, lags, self._window(period))
+        window = self._window(period)
+        centre = _without_spikes(detrended, noise, lags, window)
+        season = _bilateral(detrended, centre, noise, lags, window)
         season = interpolate(interpolate_by_position(season, period))
         level, lost = moving_average(season, period)
         level = np.pad(level, ((0, 0), (lost, lost)), mode="edge")
@@ -200,11 +205,29 @@ def _bilateral(values: Array, centre: Array, noise: Array, lags: list[int], wind
             neighbour = _shifted(values, lag + offset)
             # The cap keeps a weight above zero when no neighbour is near.
             apart = np.minimum(np.abs(neighbour - centre) / (VALUE_BANDWIDTH * noise), 30)
-            weight = np.exp(-(apart**2 + (2 * offset / max(window, 1)) ** 2) / 2)
+            weight = np.exp(-(apart**2 + (3 * offset / max(window, 1)) ** 2) / 2)
             seen = ~np.isnan(weight)
             total += np.where(seen, weight * ((neighbour - centre) / noise), 0)
             weights += np.where(seen, weight, 0)
     return centre + noise * (total / np.where(weights > 0, weights, np.nan))
+
+
+def _without_spikes(values: Array, noise: Array, lags: list[int], window: int) -> Array:
+    """Replace spikes and gaps by the median at their position in nearby cycles.
+
+    A value that other cycles reach a little earlier or later is no spike, but a change of phase.
+    """
+
+    def across_cycles(arrays: list[Array]) -> Array:
+        return median(np.stack(arrays, axis=-1))[..., 0]
+
+    def nearest(lag: int) -> Array:
+        offsets = range(-window, window + 1)
+        return reduce(np.fmin, (np.abs(values - _shifted(values, lag + i)) for i in offsets))
+
+    usual = across_cycles([_shifted(values, lag) for lag in lags])
+    matched = across_cycles([nearest(lag) for lag in lags if lag]) <= VALUE_BANDWIDTH * noise
+    return np.where(matched | (np.abs(values - usual) <= SPIKE * noise), values, usual)
 
 
 def _robust_harmonics(detrended: Array, period: float) -> tuple[Array, Array]:

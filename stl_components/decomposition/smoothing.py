@@ -6,34 +6,17 @@ import math
 
 import numpy as np
 
+from stl_components.series import by_row
 from stl_components.series.batch import Array
-
-
-def interpolate(values: Array) -> Array:
-    """Fill NaN along the last axis: a line between observed values, and flat beyond them."""
-    seen = ~np.isnan(values)
-    if seen.all():
-        return values
-    n = values.shape[-1]
-    time = np.arange(n)
-    before = np.maximum.accumulate(np.where(seen, time, -1), axis=-1)
-    after = np.minimum.accumulate(np.where(seen, time, n)[..., ::-1], axis=-1)[..., ::-1]
-    before, after = np.where(before < 0, after, before), np.where(after == n, before, after)
-    left = np.take_along_axis(values, before.clip(0, n - 1), axis=-1)
-    right = np.take_along_axis(values, after.clip(0, n - 1), axis=-1)
-    return left + (right - left) * ((time - before) / np.maximum(after - before, 1))
-
-
-def by_position(values: Array, period: int) -> Array:
-    """Return the values as (rows, period, cycles), with NaN to complete the last cycle."""
-    padded = np.pad(values, ((0, 0), (0, -values.shape[1] % period)), constant_values=np.nan)
-    return padded.reshape(len(values), -1, period).transpose(0, 2, 1)
 
 
 def interpolate_by_position(values: Array, period: int) -> Array:
     """Fill NaN from the same position in other cycles, where any is observed."""
-    filled = interpolate(by_position(values, period))
-    return filled.transpose(0, 2, 1).reshape(len(values), -1)[:, : values.shape[1]]
+    if not np.isnan(values).any():
+        return values
+    rows, n = values.shape
+    filled = by_row.interpolate(by_row.cycles(values, period).reshape(rows * period, -1))
+    return filled.reshape(rows, period, -1).transpose(0, 2, 1).reshape(rows, -1)[:, :n]
 
 
 def moving_average(values: Array, window: float) -> tuple[Array, int]:

@@ -77,15 +77,19 @@ class X13(Decomposer):
         self.timeout = timeout
         super().__init__(sp)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_model(self.model)
+        if not (isinstance(self.timeout, Real) and 0 < self.timeout < math.inf):
+            raise ValueError(f"timeout must be a positive number of seconds, not {self.timeout!r}.")
+
     @property
     def multiplicative(self) -> bool:
         """Whether the season is a factor."""
-        return check_model(self.model) == "multiplicative"
+        return self.model == "multiplicative"
 
     def split(self, values: Array, periods: Periods) -> Parts:
         """Run the program on each row. See :meth:`Decomposer.split`."""
-        if not (isinstance(self.timeout, Real) and 0 < self.timeout < math.inf):
-            raise ValueError(f"timeout must be a positive number of seconds, not {self.timeout!r}.")
         period = _check_data(values, periods)
         program = _find_program()
         parts = np.stack([self._split_row(program, row, period) for row in values], axis=1)
