@@ -167,7 +167,7 @@ def warn(layout: Layout, noted: Iterable[tuple[IntArray, Iterable[Note]]]) -> No
         series = np.unique(np.concatenate(parts))
         if len(series):
             suffix = "" if layout.is_single else f" Series: {listed(layout, series)}."
-            warnings.warn(text + suffix, getattr(errors, category), stacklevel=_caller_level())
+            warnings.warn(text + suffix, getattr(errors, category), stacklevel=caller_level())
 
 
 def listed(layout: Layout, series: IntArray, limit: int = 5) -> str:
@@ -176,7 +176,7 @@ def listed(layout: Layout, series: IntArray, limit: int = 5) -> str:
     return names + (f" and {len(series) - limit:,} more" if len(series) > limit else "")
 
 
-def _caller_level() -> int:
+def caller_level() -> int:
     """Return the stack level of the first caller outside this package and sktime."""
     frame, level = inspect.currentframe(), 0
     while frame is not None and {"stl_components", "sktime"} & set(

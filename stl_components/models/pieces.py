@@ -1,0 +1,193 @@
+"""A fitted model for every series of a history, held as one piece for each batch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_components.models.fitted import Fitted
+from stl_components.saving import saved
+from stl_components.series.batch import Array, Batch, IntArray, Note
+from stl_components.series.chunks import Chunk, Reader, groups, observed_span, split
+from stl_components.series.history import History
+from stl_components.series.layout import Layout
+from stl_components.series.merging import instances_in, same_calendar
+
+FILLER = -1
+
+
+@saved("piece")
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A chunk and its model.
+
+    A model cannot be cut by rows. When its series go separate ways, as in a ragged update,
+    each piece keeps every row, and those that it does not serve have the series ``FILLER``.
+    """
+
+    chunk: Chunk
+    fitted: Fitted
+
+    @property
+    def rows(self) -> IntArray:
+        """The rows that belong to a series."""
+        return np.flatnonzero(self.chunk.series != FILLER)
+
+    @property
+    def series(self) -> IntArray:
+        """The series of those rows."""
+        return self.chunk.series[self.rows]
+
+    def notes(self) -> tuple[Note, ...]:
+        """Return the notes of the input layer and of the model."""
+        return self.chunk.notes + tuple(self.fitted.notes())
+
+
+Outcome = tuple[list[Piece], dict[int, Exception]]
+
+
+class SeriesError(Exception):
+    """Carries the number of a series and its error out of a worker."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Make the model of a chunk, and find by bisection the rows for which that fails.
+
+    With ``source``, ``make`` belongs to a model of that batch, and ``places`` are the rows of
+    it that the chunk's rows continue.
+    """
+
+    make: Callable[[Batch], Fitted]
+    chunk: Chunk
+    source: Batch | None = None
+    places: IntArray | None = None
+
+    def run(self, skip: bool) -> Outcome:
+        """Return the pieces, and with ``skip`` the error of each series that has none."""
+        series = self.chunk.series
+        try:
+            chunk = self._filled()
+            return [Piece(chunk, self.make(chunk.batch))], {}
+        except ImportError:
+            raise
+        except Exception as error:
+            if len(series) == 1 and skip:
+                return [], {int(series[0]): error}
+            if len(series) == 1:
+                raise SeriesError(int(series[0]), error) from error
+        left, right = (
+            replace(
+                self,
+                chunk=self.chunk.take(rows),
+                places=None if self.places is None else self.places[rows],
+            ).run(skip)
+            for rows in np.array_split(np.arange(len(series)), 2)
+        )
+        return left[0] + right[0], left[1] | right[1]
+
+    def _filled(self) -> Chunk:
+        """Return the chunk with a row for each of the source's, in the source's order."""
+        source, places, chunk = self.source, self.places, self.chunk
+        if source is None or places is None:
+            return chunk
+        count, n = len(source.values), chunk.batch.values.shape[1]
+        if np.array_equal(places, np.arange(count)):
+            return chunk
+
+        def lay(own: Array, old: Array) -> Array:
+            rows = old[:, np.minimum(np.arange(n), old.shape[1] - 1)]
+            rows[:, -1] = np.where(np.isnan(rows[:, -1]), rows[:, 0], rows[:, -1])
+            rows[places] = own
+            return np.ascontiguousarray(rows)
+
+        def scatter(own: np.ndarray | None, other: object) -> np.ndarray:
+            assert own is not None
+            rows = np.full(count, other, dtype=own.dtype)
+            rows[places] = own
+            return rows
+
+        batch = chunk.batch
+        regressors = None
+        if batch.regressors is not None and source.regressors is not None:
+            regressors = lay(batch.regressors, source.regressors)
+        values, starts = lay(batch.values, source.values), scatter(batch.starts, source.starts)
+        notes = [
+            n if n.rows is None else replace(n, rows=scatter(n.rows, False)) for n in chunk.notes
+        ]
+        batch = replace(batch, values=values, regressors=regressors, starts=starts)
+        return Chunk(batch, scatter(chunk.series, FILLER), tuple(notes))
+
+
+def extension_jobs(pieces: Iterable[Piece], layout: Layout, history: History) -> list[Job]:
+    """Return jobs that carry models, fitted on ``layout``, over the same series in ``history``.
+
+    A series gets no job if its calendar has changed, or it is now too short for its seasons.
+    """
+    places = instances_in(history.layout, layout)
+    continued = same_calendar(history.layout, layout, places)
+    width, reader = len(layout.columns), Reader(history)
+    _, lasts = observed_span(history)
+    usable = np.ones(history.layout.n_series, dtype=bool)
+    usable[list(history.problems)] = False
+    jobs = []
+    for piece in pieces:
+        source, rows = piece.chunk.batch, piece.rows
+        assert source.starts is not None
+        instances, columns = np.divmod(piece.series, width)
+        series = places[instances] * width + columns
+        firsts = history.slots(places[instances], source.starts[rows])
+        lengths = lasts[series] - firsts + 1
+        enough = lengths >= max(1, 2 * max(source.periods, default=0))
+        kept = np.flatnonzero(continued[instances] & usable[series] & enough)
+        for group in (kept[group] for group in groups(lengths[kept])):
+            n = int(lengths[group[0]])
+            chunk = reader.chunk(series[group], firsts[group], n, source.seed)
+            old_notes = piece.chunk.take(rows[group]).notes
+            texts = {note.text for note in chunk.notes}
+            notes = (*(note for note in old_notes if note.text not in texts), *chunk.notes)
+            chunk = Chunk(replace(chunk.batch, periods=source.periods), chunk.series, notes)
+            # A cutoff that moved back leaves fewer points than the model has seen.
+            make = piece.fitted.extend if n >= source.values.shape[1] else piece.fitted.apply
+            jobs.append(Job(make, chunk, source, rows[group]))
+    return jobs
+
+
+def application_jobs(
+    pieces: Sequence[Piece], layout: Layout, history: History
+) -> tuple[list[Job], dict[int, str]]:
+    """Return jobs that use fitted models on other series, and the series that can have none."""
+    owner, row = np.full((2, layout.n_series + 1), -1)
+    for number, piece in enumerate(pieces):
+        owner[piece.series], row[piece.series] = number, piece.rows
+    if layout.n_series == 1:
+        sources = np.zeros(history.layout.n_series, dtype=np.int64)
+    else:
+        known = layout.series_keys().to_flat_index()
+        sources = known.get_indexer(history.layout.series_keys().to_flat_index())
+    jobs: list[Job] = []
+    problems: dict[int, str] = {}
+    for chunk in split(history, None, late_start=True, seed=pieces[0].chunk.batch.seed):
+        owners = owner[sources[chunk.series]]
+        for group in groups(owners if layout.n_series > 1 else chunk.series):
+            part, piece = chunk.take(group), pieces[owners[group[0]]]
+            periods, n = piece.chunk.batch.periods, part.batch.values.shape[1]
+            if owners[group[0]] < 0:
+                problem = (
+                    "No model was fitted to a series of this name. Use the names of the fitted "
+                    "data, or apply a forecaster that was fitted to one series."
+                )
+            elif n < 2 * max(periods, default=0):
+                problem = (
+                    f"y has {n} points, but the fitted model needs two full cycles of period "
+                    f"{max(periods):g}. Pass a longer series, or call fit."
+                )
+            else:
+                part = replace(part, batch=replace(part.batch, periods=periods))
+                places = row[sources[part.series]]
+                jobs.append(Job(piece.fitted.apply, part, piece.chunk.batch, places))
+                continue
+            problems.update(dict.fromkeys(part.series.tolist(), problem))
+    return jobs, problems

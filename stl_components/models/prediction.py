@@ -1,0 +1,352 @@
+"""Evaluate the pieces of a state at the rows that were asked for."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stl_components.limits import check_size
+from stl_components.models.distribution import Distribution, Simulated, path_count
+from stl_components.models.fitted import Fitted
+from stl_components.models.parallel import Workers
+from stl_components.models.pieces import Piece
+from stl_components.models.state import State
+from stl_components.series.batch import Array, Future, IntArray, Mask, Periods
+from stl_components.series.chunks import groups, observed_span
+from stl_components.series.history import Data
+from stl_components.series.horizon import Outlook, Request
+from stl_components.series.layout import Layout
+
+# Results by name. The first axis is the rows of a batch and the last is time.
+Results = dict[str, Array]
+VALUE = "value"
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """What one piece is asked for.
+
+    Attributes
+    ----------
+    rows : array
+        The rows of the model that are wanted.
+    steps : array (rows, count)
+        Counted from the start of the batch, so from ``n`` on they are in the future.
+    zeros : array of bool (rows, count)
+        The steps before a late start.
+    key : int
+        Tells this piece from the others of the state.
+    """
+
+    fitted: Fitted
+    periods: Periods
+    n: int
+    future: Future
+    rows: IntArray
+    steps: IntArray
+    zeros: Mask
+    key: int
+
+    def until(self, horizon: int) -> Future:
+        """Return the first steps of the future."""
+        regressors = self.future.regressors
+        return Future(horizon, None if regressors is None else regressors[:, :horizon].copy())
+
+
+class Measure(ABC):
+    """Something that a model gives for each step, inside its history and ahead of it."""
+
+    # Whether NaN is a proper result.
+    gaps = False
+
+    def width(self, steps: int) -> int:
+        """Return how many values one step of one series takes."""
+        return 1
+
+    @abstractmethod
+    def inside(self, query: Query) -> Results:
+        """Return the results of the wanted rows over the history."""
+
+    @abstractmethod
+    def ahead(self, query: Query) -> Results:
+        """Return the results of the wanted rows over the future."""
+
+    def __call__(self, query: Query) -> Results:
+        """Return the results at the query's steps."""
+        steps, n = query.steps, query.n
+        past = steps < n
+        results: Results = {}
+        # Overflow in a long horizon is reported as an error once the results are checked.
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not past.all():
+                results = _pick(self.ahead(query), np.maximum(steps - n, 0))
+            if not past.any():
+                return results
+            inside = _pick(self.inside(query), np.clip(steps, 0, n - 1))
+        for name, values in inside.items():
+            values = np.where(_along(query.zeros, values), 0.0, values)
+            if name in results:
+                values, later = _same_width([values, results[name]])
+                values = np.where(_along(past, values), values, later)
+            results[name] = values
+        return results
+
+
+class Points(Measure):
+    """The point forecast."""
+
+    def inside(self, query: Query) -> Results:
+        return {VALUE: query.fitted.in_sample()[query.rows]}
+
+    def ahead(self, query: Query) -> Results:
+        return {VALUE: query.fitted.forecast(query.future)[query.rows]}
+
+
+class Spread(Measure):
+    """Something that the predictive distribution gives."""
+
+    @abstractmethod
+    def reduce(self, distribution: Distribution, key: tuple[int, ...]) -> Array:
+        """Return the result for every row. ``key`` is unique to this call."""
+
+    def inside(self, query: Query) -> Results:
+        distribution = query.fitted.in_sample_distribution(query.until(1))
+        return {VALUE: self._of_rows(distribution, query.rows, (query.key, 0))}
+
+    def ahead(self, query: Query) -> Results:
+        distribution = query.fitted.distribution(query.future)
+        horizon = query.future.horizon
+        reach = np.maximum(query.steps[:, -1] - query.n + 1, 1)
+        if not isinstance(distribution, Simulated) or (reach == horizon).all():
+            return {VALUE: self._of_rows(distribution, query.rows, (query.key, horizon))}
+        # Draws depend on the horizon, so each row gets the one that it would have alone.
+        parts, order = [], []
+        for group in groups(reach):
+            own = int(reach[group[0]])
+            distribution = query.fitted.distribution(query.until(own))
+            part = self._of_rows(distribution, query.rows[group], (query.key, own))
+            parts.append(part[..., np.minimum(np.arange(horizon), own - 1)])
+            order.append(group)
+        return {VALUE: np.concatenate(_same_width(parts))[np.argsort(np.concatenate(order))]}
+
+    def _of_rows(self, distribution: Distribution, rows: IntArray, key: tuple[int, ...]) -> Array:
+        if isinstance(distribution, Simulated) and len(rows) < distribution.rows:
+            draw = distribution.draw
+            some = Simulated(len(rows), distribution.horizon, lambda i, *a: draw(rows[i], *a))
+            return self.reduce(some, key)
+        values = self.reduce(distribution, key)
+        return values if len(rows) == len(values) else values[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiles(Spread):
+    """Quantiles at the probabilities ``alpha``."""
+
+    alpha: Array
+
+    def width(self, steps: int) -> int:
+        return len(self.alpha)
+
+    def reduce(self, distribution: Distribution, key: tuple[int, ...]) -> Array:
+        return distribution.quantiles(self.alpha)
+
+
+class Variance(Spread):
+    """The variance."""
+
+    def reduce(self, distribution: Distribution, key: tuple[int, ...]) -> Array:
+        return distribution.variance()
+
+
+class Ensemble(Spread):
+    """Fixed paths that stand for the distribution."""
+
+    def width(self, steps: int) -> int:
+        return path_count(steps)
+
+    def reduce(self, distribution: Distribution, key: tuple[int, ...]) -> Array:
+        # Past and future come from one seed, and must not be paired draw by draw.
+        return np.roll(distribution.ensemble(), int(key[1] == 0), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths(Spread):
+    """Random paths."""
+
+    count: int
+    seed: int
+
+    def width(self, steps: int) -> int:
+        return self.count
+
+    def reduce(self, distribution: Distribution, key: tuple[int, ...]) -> Array:
+        return distribution.paths(self.count, np.random.default_rng([self.seed, *key]))
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Results by name, each (rows, columns, ...), with the index and layout that they have.
+
+    Instances and columns with no model are left out.
+    """
+
+    results: Results
+    index: pd.Index
+    layout: Layout
+
+    @property
+    def values(self) -> Array:
+        """The result of a measure that has only one."""
+        return self.results[VALUE]
+
+    def frame(self, values: Array, *levels: Sequence[Any]) -> pd.DataFrame:
+        """Return sktime's frame for uncertainty, whose columns start with the variable."""
+        columns = self.layout.columns.to_flat_index()
+        if levels:
+            columns = pd.MultiIndex.from_product([columns, *levels], names=None)
+        return pd.DataFrame(values.reshape(len(self.index), -1), self.index, columns, copy=False)
+
+    def samples(self) -> pd.DataFrame:
+        """Return paths as skpro takes them: the path's number is the outer level of the rows."""
+        rows, _, count = self.values.shape
+        inner = self.index
+        if not isinstance(inner, pd.MultiIndex):
+            inner = pd.MultiIndex([inner], [np.arange(rows)], names=[inner.name])
+        index = pd.MultiIndex(
+            [np.arange(count), *inner.levels],
+            [np.arange(count).repeat(rows), *(np.tile(codes, count) for codes in inner.codes)],
+            names=[None, *inner.names],
+            verify_integrity=False,
+        )
+        values = np.moveaxis(self.values, -1, 0).reshape(len(index), -1)
+        return pd.DataFrame(values, index, self.layout.columns.to_flat_index())
+
+
+def covariances(variance: Array, paths: Array, steps: int) -> Array:
+    """Return (rows, columns, steps): the paths' correlations, scaled to these variances."""
+    rows, columns, count = paths.shape
+    centred = paths - paths.mean(axis=2, keepdims=True)
+    norms = np.linalg.norm(centred, axis=2)
+    centred *= (np.sqrt(variance) / np.where(norms > 0, norms, 1.0))[..., None]
+    blocks = centred.reshape(-1, steps, columns, count).swapaxes(1, 2)
+    return (blocks @ blocks.swapaxes(2, 3)).swapaxes(1, 2).reshape(rows, columns, steps)
+
+
+def answer(
+    state: State, request: Request, X: Data | None, measure: Measure, workers: Workers
+) -> Answer:
+    """Return a measure at the requested rows. A result that a piece lacks is zero there."""
+    history, layout, total = state.history, state.layout, len(request.positions)
+    width = measure.width(int(np.diff(request.bounds).max()))
+    advice = "Ask for fewer steps, paths or series at a time."
+    check_size(advice, rows=total, columns=len(layout.columns), **{"values each": width})
+    index = layout.index(request.instances, request.positions)
+    outlook = None if history.encoding is None else Outlook(history, request, X)
+    firsts, _ = observed_span(history)
+    queries, targets = [], []
+    for piece in state.pieces:
+        if asked := _ask(state, piece, request, outlook, firsts):
+            query = asked[0]
+            steps = query.future.horizon + (query.n if query.steps.min() < query.n else 0)
+            each = {"values each": measure.width(steps)}
+            check_size(advice, series=len(piece.chunk.series), steps=steps, **each)
+            queries.append(query)
+            targets.append(asked[1:])
+    tasks = [_Task(measure, query) for query in queries]
+    found = workers.run(tasks, [len(query.rows) for query in queries], "predict")
+
+    served = state.served()
+    results: Results = {}
+    for name in dict.fromkeys(name for part in found for name in part):
+        having = [number for number, part in enumerate(found) if name in part]
+        parts = _same_width([found[number].pop(name) for number in having])
+        laid = np.zeros((total, len(layout.columns), *parts[0].shape[1:-1]))
+        for number, values in zip(having, parts, strict=True):
+            series, places = targets[number]
+            if not measure.gaps:
+                _check_finite(layout, series, values)
+            laid[places, (series % len(layout.columns))[:, None]] = np.moveaxis(values, -1, 1)
+        if state.skipped:
+            laid[~served[request.instances]] = np.nan
+            laid = laid[:, served.any(axis=0)]
+        results[name] = laid
+    if state.skipped:
+        layout = replace(layout, columns=layout.columns[served.any(axis=0)])
+    return Answer(results, index, layout)
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    measure: Measure
+    query: Query
+
+    def __call__(self) -> Results:
+        return self.measure(self.query)
+
+
+def _ask(
+    state: State, piece: Piece, request: Request, outlook: Outlook | None, firsts: IntArray
+) -> tuple[Query, IntArray, IntArray] | None:
+    """Return a piece's query, its series, and where in the request each of its steps goes."""
+    batch, rows = piece.chunk.batch, piece.rows
+    assert batch.starts is not None
+    instances = state.layout.instance_of(piece.chunk.series[rows])
+    counts = request.bounds[instances + 1] - request.bounds[instances]
+    rows, instances, counts = rows[counts > 0], instances[counts > 0], counts[counts > 0]
+    if not len(rows):
+        return None
+    series, starts, n = piece.chunk.series[rows], batch.starts[rows], batch.values.shape[1]
+    # A row with fewer steps than the others repeats its last.
+    places = request.bounds[instances, None] + np.minimum(
+        np.arange(counts.max()), counts[:, None] - 1
+    )
+    steps = request.positions[places] - starts[:, None]
+    horizon = max(int(steps[:, -1].max()) - n + 1, 1)
+    regressors = None
+    if outlook is not None and batch.regressors is not None:
+        shape = {"series": len(batch.values), "terms": batch.regressors.shape[2]}
+        check_size("Use a shorter fh.", steps=horizon, **shape)
+        regressors = np.repeat(batch.regressors[:, -1:], horizon, axis=1)
+        regressors[rows] = outlook.regressors(instances, starts + n, horizon)
+    late = firsts[series] < state.history.slots(instances, starts)
+    zeros = (steps < 0) & late[:, None]
+    future = Future(horizon, regressors)
+    query = Query(piece.fitted, batch.periods, n, future, rows, steps, zeros, int(series[0]))
+    return query, series, places
+
+
+def _along(array: np.ndarray, values: Array) -> np.ndarray:
+    """Return (rows, steps) in a shape that broadcasts against results."""
+    return array if values.ndim == 2 else array[:, None]
+
+
+def _pick(results: Results, steps: IntArray) -> Results:
+    if (steps == steps[0]).all():
+        return {name: values[..., steps[0]] for name, values in results.items()}
+    return {
+        name: np.take_along_axis(values, _along(steps, values), axis=-1)
+        for name, values in results.items()
+    }
+
+
+def _same_width(parts: list[Array]) -> list[Array]:
+    """Cut ensembles to the smallest, since very long ones have fewer paths."""
+    if parts[0].ndim == 2:
+        return parts
+    width = min(part.shape[1] for part in parts)
+    return [part[:, :width] for part in parts]
+
+
+def _check_finite(layout: Layout, series: IntArray, values: Array) -> None:
+    finite = np.isfinite(values).reshape(len(values), -1).all(axis=1)
+    if not finite.all():
+        problem = (
+            "The forecast is not finite: the model explodes over this horizon, or a component "
+            "gave NaN. Use a shorter fh, a damped trend, or no Box-Cox transformation."
+        )
+        raise ValueError(layout.about(series[finite.argmin()], problem))

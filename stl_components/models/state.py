@@ -1,0 +1,165 @@
+"""Everything that a forecaster has learnt, and the steps that lead from one state to the next."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from stl_components.errors import SkippedSeriesWarning
+from stl_components.models.fitted import Fitted
+from stl_components.models.parallel import Workers
+from stl_components.models.pieces import (
+    Job,
+    Piece,
+    SeriesError,
+    application_jobs,
+    extension_jobs,
+)
+from stl_components.saving import saved
+from stl_components.series.batch import Batch, IntArray, Mask, Note
+from stl_components.series.chunks import caller_level, listed, split, warn
+from stl_components.series.history import History
+from stl_components.series.layout import Layout
+
+_REFITTED = Note(
+    "update_params=False has no parameters to keep for a series that is new, has another "
+    "frequency or is now too short, so it was fitted afresh.",
+    "FallbackWarning",
+)
+
+
+@saved("state")
+@dataclass(frozen=True, eq=False)
+class State:
+    """A history and its models.
+
+    Attributes
+    ----------
+    history : History
+        The data up to the cutoff.
+    pieces : tuple of Piece
+        The models, with their states at the cutoff.
+    skipped : dict
+        From the number of each series without a model to the reason.
+    archive : History
+        All data seen. It goes past the cutoff when an update has moved that back.
+    estimated, estimated_layout
+        The models as last estimated, from which every frozen update starts.
+    """
+
+    history: History
+    pieces: tuple[Piece, ...]
+    skipped: dict[int, str]
+    seed: int
+    archive: History
+    estimated: tuple[Piece, ...]
+    estimated_layout: Layout
+
+    @property
+    def layout(self) -> Layout:
+        """The shape of the data."""
+        return self.history.layout
+
+    def served(self) -> Mask:
+        """Return which series have a model, (instances, columns)."""
+        served = np.ones(self.layout.n_series, dtype=bool)
+        served[list(self.skipped)] = False
+        return served.reshape(self.layout.n_instances, -1)
+
+    def by_series(self, values: Callable[[Piece], Sequence[Any]], name: str) -> Any:
+        """Return a value for each row of each piece: alone, or as a ``pd.Series`` of several."""
+        if self.layout.is_single:
+            return values(self.pieces[0])[0]
+        found: dict[int, Any] = {}
+        for piece in self.pieces:
+            found.update(zip(piece.chunk.series.tolist(), values(piece), strict=True))
+        series = np.flatnonzero(self.served())
+        index = self.layout.series_keys()[series]
+        return pd.Series([found[number] for number in series.tolist()], index=index, name=name)
+
+    def warn(self, before: State | None = None) -> None:
+        """Emit the warnings of this state, less those that an earlier one gave."""
+        old = set() if before is None else {n.text for p in before.pieces for n in p.notes()}
+        noted = [(p.chunk.series, [n for n in p.notes() if n.text not in old]) for p in self.pieces]
+        warn(self.layout, noted)
+        if self.skipped and (before is None or before.skipped != self.skipped):
+            series = np.array(sorted(self.skipped))
+            warnings.warn(
+                f"{len(series):,} of {self.layout.n_series:,} series could not be fitted and "
+                f"get no forecast: {listed(self.layout, series)}. skipped_ has the reasons. "
+                + self.layout.about(series[0], self.skipped[series[0]]),
+                SkippedSeriesWarning,
+                stacklevel=caller_level(),
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """A forecaster's settings, as far as they decide how its batches are made and run."""
+
+    fit_batch: Callable[[Batch], Fitted]
+    sp: Any
+    cost: int
+    skip: bool
+    workers: Workers
+
+    def fit(self, history: History, seed: int, archive: History | None = None) -> State:
+        """Estimate a model for every series."""
+        pieces, skipped = self._run(self._fit_jobs(history, seed), history, {})
+        return State(history, pieces, skipped, seed, archive or history, pieces, history.layout)
+
+    def extend(self, state: State, history: History, archive: History) -> State:
+        """Move the models to the end of ``history``, with their parameters frozen."""
+        jobs = extension_jobs(state.estimated, state.estimated_layout, history)
+        left = np.ones(history.layout.n_series, dtype=bool)
+        for job in jobs:
+            left[job.chunk.series] = False
+        if left.any():
+            jobs += [
+                replace(job, chunk=replace(job.chunk, notes=(*job.chunk.notes, _REFITTED)))
+                for job in self._fit_jobs(history, state.seed, np.flatnonzero(left))
+            ]
+        pieces, skipped = self._run(jobs, history, {})
+        return replace(state, history=history, pieces=pieces, skipped=skipped, archive=archive)
+
+    def apply(self, state: State, history: History) -> State:
+        """Use the models' parameters on other series."""
+        jobs, problems = application_jobs(state.pieces, state.layout, history)
+        pieces, skipped = self._run(jobs, history, problems)
+        return State(history, pieces, skipped, state.seed, history, pieces, history.layout)
+
+    def _fit_jobs(self, history: History, seed: int, only: IntArray | None = None) -> list[Job]:
+        chunks = split(history, self.sp, late_start=True, cost=self.cost, seed=seed, only=only)
+        return [Job(self.fit_batch, chunk) for chunk in chunks]
+
+    def _run(
+        self, jobs: list[Job], history: History, problems: dict[int, str]
+    ) -> tuple[tuple[Piece, ...], dict[int, str]]:
+        skipped = history.problems | problems
+        replace(history, problems=skipped).check(self.skip)
+        tasks = [partial(job.run, self.skip) for job in jobs]
+        failures: dict[int, Exception] = {}
+        pieces: list[Piece] = []
+        try:
+            sizes = [len(job.chunk.series) for job in jobs]
+            for made, failed in self.workers.run(tasks, sizes, "fit"):
+                pieces += made
+                failures |= failed
+        except SeriesError as error:
+            pieces, failures = [], {error.args[0]: error.args[1]}
+        if not pieces:
+            _raise(history.layout, *min(failures.items()))
+        return tuple(pieces), skipped | {series: str(error) for series, error in failures.items()}
+
+
+def _raise(layout: Layout, series: int, error: Exception) -> NoReturn:
+    if layout.is_single:
+        raise error
+    kind = TypeError if isinstance(error, TypeError) else ValueError
+    raise kind(layout.about(series, str(error) or repr(error))) from error
