@@ -10,8 +10,9 @@ import pandas as pd
 from stl_components.decomposition.transformer import PandasTransformer, is_plain_pandas
 from stl_components.series import chunks as chunking
 from stl_components.series.batch import Array, Batch, Note, Periods, season_names
-from stl_components.series.history import Data, History
+from stl_components.series.history import Data, History, to_pandas
 from stl_components.series.periods import check_sp
+from stl_components.series.rows import Rows
 
 
 class Parts(NamedTuple):
@@ -155,7 +156,7 @@ class Decomposer(PandasTransformer):
         # Reading a panel costs about as much as splitting it, so it is read only once.
         self.reset()
         history = History.read(X)
-        parts = self._decompose(history, self._fix_periods(history))
+        parts = self._decompose(history, self._fix_periods(history), X.index)
         self._is_vectorized, self._is_fitted = False, True
         return parts
 
@@ -177,7 +178,7 @@ class Decomposer(PandasTransformer):
     def _transform(self, X: Data, y: Any = None) -> pd.DataFrame:
         history = History.read(X)
         if len(self._choices) == 1:
-            return self._decompose(history, chunking.split(history, self.sp_))
+            return self._decompose(history, chunking.split(history, self.sp_), X.index)
         # A series keeps its own periods. One that fit did not see takes them all.
         known = dict(zip(self._layout.series_keys(), self._chosen.tolist(), strict=True))
         chosen = np.array([known.get(key, -1) for key in history.layout.series_keys()])
@@ -187,28 +188,39 @@ class Decomposer(PandasTransformer):
             for series in chunking.groups(chosen)
             for chunk in chunking.split(history, choices[chosen[series[0]]], only=series)
         ]
-        return self._decompose(history, chunks)
+        return self._decompose(history, chunks, X.index)
 
-    def _decompose(self, history: History, chunks: list[chunking.Chunk]) -> pd.DataFrame:
-        parts = chunking.spread(history, chunks, (self._columns(c.batch) for c in chunks))
+    def _decompose(
+        self, history: History, chunks: list[chunking.Chunk], index: pd.Index
+    ) -> pd.DataFrame:
+        names = self._names()
+        slots, width = history.values.shape
+        # A part at a time is also how pandas lays out a frame, so nothing is copied again.
+        table = np.full((len(names), width * slots), np.nan)
+        for chunk in chunks:
+            places, columns = chunk.slots(history)
+            places = places + columns * slots
+            for row, part in zip(table, self._columns(chunk.batch), strict=True):
+                row[places] = part
         noted = ((c.series, c.notes + tuple(self.notes(c.batch.periods))) for c in chunks)
         chunking.warn(history.layout, noted)
-        return history.frame(parts, self._names())
+        parts = table.reshape(len(names), width, slots).T
+        if len(index) == slots and isinstance(Rows.read(index, "y").order, slice):
+            return to_pandas(history.layout, parts, index.copy(), names)
+        return history.frame(parts, names)
 
     def _names(self) -> list[str]:
         return ["trend", *season_names(self.sp_), "remainder"]
 
-    def _columns(self, batch: Batch) -> Array:
-        """Return (rows, n, names) in the data's units, with zeros for a season that is absent."""
+    def _columns(self, batch: Batch) -> list[Array | float]:
+        """Return the parts in the data's units, with zero for a season that is absent."""
         fitted, seasons = self.checked_split(batch.values, batch.periods)
-        columns = np.zeros((*fitted.shape, len(self._names())))
-        columns[..., 0] = fitted
+        columns: list[Array | float] = [fitted, *[0.0] * max(len(self.sp_), 1)]
         for period, season in zip(batch.periods, seasons, strict=True):
             part = fitted * (season - 1) if self.multiplicative else season
-            columns[..., 1 + self.sp_.index(period)] = part
+            columns[1 + self.sp_.index(period)] = part
             fitted = fitted + part
-        columns[..., -1] = batch.values - fitted
-        return columns
+        return [*columns, batch.values - fitted]
 
     def _inverse_transform(self, X: Data, y: Any = None) -> Data:
         parts, layout = pd.DataFrame(X), self._layout

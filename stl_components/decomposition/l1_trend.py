@@ -10,7 +10,8 @@ from stl_components.series.batch import Array
 # linear program finds. A fixed count keeps each row independent of the others.
 ITERATIONS = 200
 RELAXATION = 1.7
-FINAL_STEP = 1.0
+# The steps may shrink by this much below the size of a shift, and the trend still keeps up.
+STEP_RANGE = 1e4
 STIFFNESS = 0.15
 
 
@@ -52,8 +53,11 @@ def l1_trend(target: Array, lag: int, level_penalty: float, slope_penalty: float
 
     # An iteration moves the trend by about one step, so the steps start at the size of the
     # largest shift and shrink to that of the noise.
-    first_step = np.maximum(np.abs(goal).max(axis=1, keepdims=True), FINAL_STEP)
-    shrink = (FINAL_STEP / first_step) ** (2 / ITERATIONS)
+    sizes = np.sort(np.abs(goal))
+    first_step = np.maximum(sizes[:, -1:], 1)
+    # A shift shows in a whole cycle of differences, and a spike in only two.
+    last_step = np.maximum(sizes[:, [-max(lag // 2, 3)]] / STEP_RANGE, 1)
+    shrink = (last_step / first_step) ** (2 / ITERATIONS)
     bound *= first_step
 
     terms, slack, dual = np.zeros((3, 3, rows, size))

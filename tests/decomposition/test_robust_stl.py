@@ -44,6 +44,14 @@ def test_a_shift_goes_to_the_trend_and_a_spike_to_the_remainder(period):
     assert (y - trend - sum(seasons))[0, n // 4] == pytest.approx(30, abs=1.5)
 
 
+@pytest.mark.parametrize(("shift", "spike"), [(1e8, 0), (10, 1e8)])
+def test_a_shift_or_a_spike_may_dwarf_the_noise(shift, spike):
+    level = shift * (np.arange(500) > 260)
+    y = level + np.random.default_rng(0).normal(0, 0.2, 500)
+    y[100] += spike
+    assert_allclose(RobustSTL().split(y[None], (50,)).trend[0], level, atol=max(1e-4 * shift, 0.3))
+
+
 def test_a_shift_inside_a_long_gap_goes_to_the_trend():
     time = np.arange(180)
     level = np.where(time < 90, 0.0, 20.0)
