@@ -10,14 +10,8 @@ import pandas as pd
 
 from stl_components.models.base import BatchForecaster
 from stl_components.models.fitted import Decomposed, Description, Fitted
-from stl_components.models.prediction import (
-    Answer,
-    Measure,
-    Points,
-    Query,
-    Results,
-    answer,
-)
+from stl_components.models.measures import Measure, Points, Query, Results
+from stl_components.models.prediction import Answer, answer
 from stl_components.models.state import State
 from stl_components.series.batch import Array, Mask, Periods
 from stl_components.series.chunks import listed
@@ -62,7 +56,7 @@ class ExplainedForecaster(BatchForecaster):
         """
         state = self._fitted_state()
         instances, _ = state.history.places()
-        slots = state.history.present & state.served().any(axis=1)[instances]
+        slots = state.history.present & state.served_instances()[instances]
         return self._history_parts(state, slots)
 
     @property

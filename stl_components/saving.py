@@ -98,7 +98,7 @@ def _take_apart(value: Any) -> tuple[str | None, dict[str, Any]]:
         return "sktime.fh", {"values": value.to_pandas(), "is_relative": value.is_relative}
     if isinstance(value, np.random.Generator):
         return "numpy.generator", {"state": value.bit_generator.state}
-    if isinstance(value, pd.Series | pd.DataFrame):
+    if isinstance(value, pd.Series | pd.DataFrame) and not isinstance(value.index, pd.RangeIndex):
         return "pandas.data", {"data": value.reset_index(drop=True), "index": value.index}
     if isinstance(value, pd.MultiIndex):
         codes = [np.array(codes) for codes in value.codes]

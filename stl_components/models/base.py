@@ -9,10 +9,11 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components.limits import MAX_PATHS, check_count, check_size
-from stl_components.models import prediction
+from stl_components.models import measures, prediction
 from stl_components.models.fitted import Fitted
+from stl_components.models.measures import Measure
 from stl_components.models.parallel import Workers, thread_count
-from stl_components.models.prediction import Answer, Measure
+from stl_components.models.prediction import Answer
 from stl_components.models.protocol import MTYPES, PandasForecaster, as_seed, from_mtype
 from stl_components.models.state import Fitter, State
 from stl_components.series.batch import Batch
@@ -100,7 +101,7 @@ class BatchForecaster(PandasForecaster):
         state = self._fitted_state()
         n_paths = check_count("n_paths", n_paths, MAX_PATHS)
         seed = state.seed if random_state is None else as_seed(random_state)
-        paths = prediction.Paths(n_paths, seed)
+        paths = measures.Paths(n_paths, seed)
         found = self._answer(self._check_fh(fh), self._check_X(X)[0], paths)
         return to_pandas(found.layout, found.values, found.index, range(n_paths))
 
@@ -131,13 +132,12 @@ class BatchForecaster(PandasForecaster):
             order = np.argsort(instances, kind="stable")
             instances, positions = instances[order], positions[order]
             values = read_values(y)[rows.order][order]
-        served = state.served()
-        kept = found & served.any(axis=1)[instances]
+        kept = found & state.served_instances()[instances]
         request = Request.at(history, instances[kept], positions[kept])
         request.check(history)
         X = self._check_X(X)[0]
-        points = prediction.answer(state, request, X, prediction.Points(), self._workers())
-        residuals = values[kept][:, served.any(axis=0)] - points.values
+        points = prediction.answer(state, request, X, measures.Points(), self._workers())
+        residuals = values[kept][:, state.served().any(axis=0)] - points.values
         return self._as_input_type(to_pandas(points.layout, residuals, points.index))
 
     def apply(self, y: Any, X: Any = None) -> Self:
@@ -219,24 +219,24 @@ class BatchForecaster(PandasForecaster):
         return super()._predict_moving_cutoff(y=y, cv=cv, X=X, **options)
 
     def _predict(self, fh: ForecastingHorizon, X: Data | None) -> Data:
-        found = self._answer(fh, X, prediction.Points())
+        found = self._answer(fh, X, measures.Points())
         return to_pandas(found.layout, found.values, found.index)
 
     def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Data:
-        found = self._answer(fh, X, prediction.Quantiles(np.array(alpha, dtype=float)))
+        found = self._answer(fh, X, measures.Quantiles(np.array(alpha, dtype=float)))
         return found.frame(found.values, alpha)
 
     def _predict_interval(self, fh: ForecastingHorizon, X: Any, coverage: list[float]) -> Data:
         alpha = 0.5 + np.outer(coverage, [-0.5, 0.5]).ravel()
-        found = self._answer(fh, X, prediction.Quantiles(alpha))
+        found = self._answer(fh, X, measures.Quantiles(alpha))
         return found.frame(found.values, coverage, ["lower", "upper"])
 
     def _predict_var(self, fh: ForecastingHorizon, X: Any = None, cov: bool = False) -> Data:
-        found = self._answer(fh, X, prediction.Variance())
+        found = self._answer(fh, X, measures.Variance())
         if not cov:
             return found.frame(found.values)
         check_size("Use a shorter fh, or cov=False.", rows=found.values.size, steps=len(fh))
-        paths = self._answer(fh, X, prediction.Ensemble()).values
+        paths = self._answer(fh, X, measures.Ensemble()).values
         steps = found.index if found.layout.keys is None else fh.to_pandas()
         covariances = prediction.covariances(found.values, paths, len(fh))
         return to_pandas(found.layout, covariances, found.index, steps)
@@ -244,7 +244,7 @@ class BatchForecaster(PandasForecaster):
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         from skpro.distributions import Empirical
 
-        found = self._answer(fh, X, prediction.Ensemble())
+        found = self._answer(fh, X, measures.Ensemble())
         samples = found.samples()
         return Empirical(
             samples,
@@ -287,7 +287,7 @@ class BatchForecaster(PandasForecaster):
 
     def _answer(self, fh: ForecastingHorizon, X: Data | None, measure: Measure) -> Answer:
         state = self._current_state()
-        request = Request.of(state.history, fh, state.served().any(axis=1))
+        request = Request.of(state.history, fh, state.served_instances())
         return prediction.answer(state, request, X, measure, self._workers())
 
     def _workers(self) -> Workers:

@@ -44,15 +44,15 @@ class NestedDefaults(BaseObject):
                 nested.setdefault(name, {})[inner] = value
             else:
                 own[name] = value
-        state = dict(vars(self))
+        state = dict(self.__dict__)
         try:
-            vars(self).update(own)
+            self.__dict__.update(own)
             for name, inner_params in nested.items():
                 setattr(self, name, self._component_with(name, inner_params, name in own))
             return self.reset()
         except Exception:
-            vars(self).clear()
-            vars(self).update(state)
+            self.__dict__.clear()
+            self.__dict__.update(state)
             raise
 
     def _full_key(self, suffix: str) -> str:
@@ -68,7 +68,7 @@ class NestedDefaults(BaseObject):
 
     def _component_with(self, name: str, params: dict[str, Any], passed: bool) -> Any:
         current = getattr(self, name)
-        component = self._defaults().get(name) if _is_placeholder(current) else current
+        component: Any = self._defaults().get(name) if _is_placeholder(current) else current
         if isinstance(component, type) or not hasattr(component, "set_params"):
             key, value = next(iter(params.items()))
             raise ValueError(

@@ -75,10 +75,10 @@ class PandasForecaster(NestedDefaults, BaseForecaster):
     _cutoff: pd.Index
 
     def __getstate__(self) -> dict[str, Any]:
-        return dump_state(vars(self))
+        return dump_state(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(load_state(state))
+        self.__dict__.update(load_state(state))
 
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         if y is not None:

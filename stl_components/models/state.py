@@ -72,6 +72,10 @@ class State:
         served[list(self.skipped)] = False
         return served.reshape(self.layout.n_instances, -1)
 
+    def served_instances(self) -> Mask:
+        """Return which instances have a model for some column."""
+        return np.asarray(self.served().any(axis=1))
+
     def by_series(self, values: Callable[[Piece], Sequence[Any]], name: str) -> Any:
         """Return a value for each row of each piece: alone, or as a ``pd.Series`` of several."""
         if self.layout.is_single:

@@ -76,7 +76,9 @@ class Calendar:
     day, time
         The day of the month, and the local time of day in ``unit``.
     freq : pandas offset or None
-        The frequency, where the user's index stated it.
+        The frequency, where the user's index stated it. It does not tell calendars apart.
+    rule : str
+        The name of ``freq`` for the kind ``offset``, where it does.
     """
 
     kind: str
@@ -87,6 +89,7 @@ class Calendar:
     weekmask: str = WEEKDAYS
     unit: str = "ns"
     tz: tzinfo | None = None
+    rule: str = ""
     freq: Any = field(default=None, compare=False)
 
     @property
@@ -128,7 +131,7 @@ class Calendar:
         if self.kind != "period":
             # pandas refuses a few true frequencies, such as the 30th of each month.
             with suppress(ValueError):
-                return type(labels)(labels, freq=self.offset())
+                labels.freq = self.offset()
         return labels
 
     def locate(self, labels: pd.Index) -> tuple[IntArray, Mask]:

@@ -90,7 +90,7 @@ def _peaks(white: Array) -> tuple[Array, Array, Array]:
     # A curved trend leaves a spectrum that falls steeply; a season stands above its low side.
     below = np.maximum(bins[:, None] - OVERSAMPLING * np.array([1.5, 2, 2.5, 3, 4]), OVERSAMPLING)
     low_side = np.median(power[rows[:, None], below.astype(int)], axis=1)
-    sharp = (near.argmax(axis=1) == reach) & (power[rows, bins] > threshold / 4 * low_side)
+    sharp = (near.argmax(axis=1) == reach) & (power[rows, bins] > threshold / 2 * low_side)
     weight = np.zeros_like(power)
     weight[rows[sharp], bins[sharp]] = power[rows[sharp], bins[sharp]]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from stl_components.series.layout import Layout
 from stl_components.series.regressors import Encoding, as_floats, is_numeric
 from stl_components.series.rows import Rows, first_in_each, owners
 
-Data = pd.Series | pd.DataFrame
+Data: TypeAlias = pd.Series | pd.DataFrame
 
 
 @saved("history")

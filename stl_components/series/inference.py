@@ -44,7 +44,7 @@ class Grids:
 def infer(rows: Rows, stated: Calendar | None = None) -> Grids:
     """Return each instance's calendar. ``stated`` is tried first."""
     repeats = first_in_each(rows.repeats(), rows.bounds)
-    grids = _use_stated(rows, stated) or _use_stated(rows, _from_freq(rows.labels))
+    grids = _use_stated(rows, stated) or _use_freq(rows)
     if grids is None:
         grids = _Search(rows, list(repeats)).run()
     grids.problems.update({i: rows.repeat_message(row, "y") for i, row in repeats.items()})
@@ -64,13 +64,17 @@ def _use_stated(rows: Rows, calendar: Calendar | None) -> Grids | None:
     """Return one calendar for all, unless some series would have a coarser one alone."""
     if calendar is None:
         return None
-    labels = rows.labels
-    if calendar.freq is getattr(labels, "freq", None) and calendar.kind != "period":
-        origin = 0 if calendar.kind == "offset" else calendar.ticks(labels[:1])[0] // calendar.step
-        if calendar.kind != "offset" or labels.asi8[0] == calendar.time:
-            return _if_dense(rows, calendar, origin + rows.codes)
-    positions, exact = calendar.locate(labels)
+    positions, exact = calendar.locate(rows.labels)
     return _if_dense(rows, calendar, positions[rows.codes]) if exact.all() else None
+
+
+def _use_freq(rows: Rows) -> Grids | None:
+    calendar = _from_freq(rows.labels)
+    if calendar is None or calendar.kind == "period":
+        # Unlike other labels with a frequency, periods may have gaps.
+        return _use_stated(rows, calendar)
+    origin = 0 if calendar.kind == "offset" else calendar.ticks(rows.labels[:1])[0] // calendar.step
+    return _if_dense(rows, calendar, origin + rows.codes)
 
 
 def _if_dense(rows: Rows, calendar: Calendar, positions: IntArray) -> Grids | None:
@@ -107,7 +111,7 @@ def _from_freq(labels: pd.Index, freq: Any = None) -> Calendar | None:
         elif type(freq) is offsets.BusinessDay:
             calendar = replace(base, kind="business", step=freq.n, time=time)
         else:
-            return replace(base, kind="offset", time=int(labels.asi8[0]))
+            return replace(base, kind="offset", time=int(labels.asi8[0]), rule=freq.freqstr)
     return replace(calendar, phase=int(calendar.ticks(labels[:1])[0]) % calendar.step)
 
 
@@ -141,7 +145,9 @@ class _Search:
         else:
             self._take(self.open, self.base, self.base.ticks(self.rows.labels)[self.rows.codes])
         self._single_points()
-        self.grids.calendars = self.grids.calendars or [self.base]
+        found = self.grids.calendars or [self.base]
+        used, self.grids.which = np.unique(self.grids.which, return_inverse=True)
+        self.grids.calendars = [found[number] for number in used]
         return self.grids
 
     def _dates(self) -> None:
@@ -203,8 +209,10 @@ class _Search:
         known = list(self.grids.calendars)
         while len(lone):
             labels = self.rows.labels[self.rows.codes[self.firsts[lone]]]
-            calendar = known.pop(0) if known else self._guess(labels[:1])
+            guessed = not known
+            calendar = self._guess(labels[:1]) if guessed else known.pop(0)
             positions, exact = calendar.locate(labels)
+            exact[0] |= guessed
             self.grids.which[lone[exact]] = self._number(calendar)
             self.grids.positions[self.firsts[lone[exact]]] = positions[exact]
             lone = lone[~exact]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -112,6 +113,9 @@ def _like(index: pd.Index, model: pd.Index) -> pd.Index:
             index = index.tz_localize(None).to_period(model.freq)
         elif model.tz is not None:
             index = index.tz_localize(model.tz) if index.tz is None else index.tz_convert(model.tz)
+        if isinstance(model, pd.DatetimeIndex):
+            with suppress(ValueError):
+                index = index.as_unit(model.unit, round_ok=False)
     return index.rename(model.name)
 
 
