@@ -1,1 +1,25 @@
 """Forecasts by decomposition and bagging, for sktime and darts."""
+
+from stl_components.decomposition.classical import Classical
+from stl_components.decomposition.fourier import Fourier
+from stl_components.decomposition.robust_stl import RobustSTL
+from stl_components.decomposition.stl import STL
+from stl_components.decomposition.x13 import X13
+from stl_components.forecaster import STLComponentForecaster
+from stl_components.models.autoregression import Autoregression
+from stl_components.models.ets import ETS
+from stl_components.models.seasonal_naive import SeasonalNaive
+from stl_components.models.theta import Theta
+
+__all__ = [
+    "ETS",
+    "STL",
+    "X13",
+    "Autoregression",
+    "Classical",
+    "Fourier",
+    "RobustSTL",
+    "STLComponentForecaster",
+    "SeasonalNaive",
+    "Theta",
+]

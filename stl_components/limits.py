@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from numbers import Integral
 
 MAX_LENGTH = 10_000_000
@@ -34,3 +35,9 @@ def check_size(fix: str, **counts: int) -> None:
     if total > MAX_VALUES:
         shape = " × ".join(f"{count:,} {name}" for name, count in counts.items())
         raise ValueError(f"{shape} is {total:,} values, above the limit of {MAX_VALUES:,}. {fix}")
+
+
+def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    """Refuse a value that is none of the choices."""
+    if not isinstance(value, Hashable) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from stl_components.decomposition.base import Decomposer, Parts
+from stl_components.decomposition.base import Decomposer, Parts, harmonic_notes
 from stl_components.decomposition.harmonics import harmonic_season
+from stl_components.decomposition.refinement import WINDOWS, blend_windows, shrink_seasons
 from stl_components.kernels.stl import stl
 from stl_components.limits import MAX_LENGTH, check_count
 from stl_components.series import by_row
@@ -28,9 +29,10 @@ class STL(Decomposer):
     sp : number, list of numbers or "auto", default="auto"
         The seasonal periods; 1 means none. Inside a forecaster, the forecaster's are used.
         A fractional period has no cycle-subseries, so it gets a harmonic regression.
-    seasonal_window : int, "periodic", a list of those, or None, default=None
+    seasonal_window : int, "periodic", a list of those, "auto" or None, default=None
         How many cycles shape the season at each date. A list has one for each period, from
         short to long. None means 11, 15, 19, …; ``"periodic"`` keeps the season fixed.
+        ``"auto"`` blends windows of 5 and 35, by how well each predicts the next cycle.
     trend_window : int or None, default=None
         How many points shape the trend at each date. None means about one and a half of the
         longest period, or without a season the square root of the length.
@@ -38,6 +40,9 @@ class STL(Decomposer):
         Whether outliers lose their weight. For level shifts, see ``RobustSTL``.
     seasonal_degree : 0 or 1, default=0
         The degree of the seasonal loess. With 1, a growing season is followed to the ends.
+    shrink : bool, default=False
+        Whether to keep only the part of each season that stands out from the noise. The rest
+        goes to the remainder.
 
     References
     ----------
@@ -52,8 +57,6 @@ class STL(Decomposer):
     ['trend', 'seasonal', 'remainder']
     """
 
-    _tags = {"authors": "stl-components contributors"}
-
     def __init__(
         self,
         sp: Any = "auto",
@@ -61,59 +64,75 @@ class STL(Decomposer):
         trend_window: int | None = None,
         robust: bool = False,
         seasonal_degree: int = 0,
+        shrink: bool = False,
     ) -> None:
         self.seasonal_window = seasonal_window
         self.trend_window = trend_window
         self.robust = robust
         self.seasonal_degree = seasonal_degree
+        self.shrink = shrink
         super().__init__(sp=sp)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for window in np.ravel(np.array(self.seasonal_window, dtype=object)):
+        for window in [] if self._chooses_windows() else self._given_windows():
             if isinstance(window, str) and window != "periodic":
-                raise ValueError(f"seasonal_window must be a number or 'periodic', not {window!r}.")
+                raise ValueError(
+                    f"seasonal_window must be a number, 'periodic' or 'auto', not {window!r}."
+                )
             if window not in (None, "periodic"):
                 check_count("seasonal_window", window, MAX_LENGTH, minimum=3)
         if self.trend_window is not None:
             check_count("trend_window", self.trend_window, MAX_LENGTH, minimum=3)
         check_count("seasonal_degree", self.seasonal_degree, 1, minimum=0)
-        if self.robust not in (True, False):
-            raise ValueError(f"robust must be True or False, not {self.robust!r}.")
+        for name, value in (("robust", self.robust), ("shrink", self.shrink)):
+            if value not in (True, False):
+                raise ValueError(f"{name} must be True or False, not {value!r}.")
 
     def split(self, values: Array, periods: Periods) -> Parts:
-        """Split each row. Several periods go from short to long, twice."""
-        weights = ~np.isnan(values)
+        """Split each row."""
         if not periods:
             window = self.trend_window or max(7, round(math.sqrt(values.shape[1])))
-            return Parts(self._trend(values, weights, window), ())
-        seasons = [np.zeros(values.shape) for _ in periods]
-        adjusted = values
-        for _ in range(1 if len(periods) == 1 else 2):
-            for k, window in enumerate(self._seasonal_windows(periods)):
-                source = adjusted + seasons[k]
-                trend, seasons[k] = self._one_season(source, weights, periods[k], window)
-                adjusted = source - seasons[k]
-        return Parts(trend, tuple(seasons))
+            return Parts(self._trend(values, ~np.isnan(values), window), ())
+        if self._chooses_windows():
+            quick, slow = (self._mstl(values, periods, [w] * len(periods)) for w in WINDOWS)
+            parts = blend_windows(values, periods, quick, slow)
+        else:
+            parts = self._mstl(values, periods, self._seasonal_windows(periods))
+        return shrink_seasons(values, periods, parts) if self.shrink else parts
 
     def notes(self, periods: Periods) -> tuple[Note, ...]:
-        """Say which seasons are harmonic."""
-        return tuple(
-            Note(f"The period {period:g} is fractional, so its season is a sum of harmonics.")
-            for period in periods
-            if period % 1
-        )
+        """Say how the seasons are smoothed."""
+        steps = ["blends a quick and a slow seasonal window by how each predicts the next cycle"]
+        steps = steps * self._chooses_windows() + ["shrinks noisy seasons"] * bool(self.shrink)
+        said = (Note(f"STL {', and '.join(steps)}."),) if steps and periods else ()
+        return said + harmonic_notes("STL", periods)
+
+    def _chooses_windows(self) -> bool:
+        return isinstance(self.seasonal_window, str) and self.seasonal_window == "auto"
+
+    def _given_windows(self) -> list[Any]:
+        return list(np.ravel(np.array(self.seasonal_window, dtype=object)))
 
     def _seasonal_windows(self, periods: Periods) -> list[int | str]:
-        given = list(np.ravel(np.array(self.seasonal_window, dtype=object)))
-        if np.ndim(self.seasonal_window) == 0:
-            given *= len(periods)
+        given = self._given_windows() * (1 if np.ndim(self.seasonal_window) else len(periods))
         if len(given) < len(periods):
             raise ValueError(
                 f"seasonal_window has {len(given)} entries for the periods {periods}. "
                 "Give one for each period, or a single one for all."
             )
         return [window or 11 + 4 * k for k, window in enumerate(given[: len(periods)])]
+
+    def _mstl(self, values: Array, periods: Periods, windows: Sequence[int | str]) -> Parts:
+        """Take out the seasons from short to long; if there are several, twice."""
+        weights, adjusted = ~np.isnan(values), values
+        seasons = [np.zeros(1) for _ in periods]
+        for _ in range(1 if len(periods) == 1 else 2):
+            for k, window in enumerate(windows):
+                source = adjusted + seasons[k]
+                trend, seasons[k] = self._one_season(source, weights, periods[k], window)
+                adjusted = source - seasons[k]
+        return Parts(trend, tuple(seasons))
 
     def _one_season(
         self, values: Array, weights: Array, period: float, window: int | str
@@ -122,13 +141,11 @@ class STL(Decomposer):
         cycles = 10 * n + 1 if isinstance(window, str) else _odd(window)
         trend_window = self.trend_window or math.ceil(1.5 * period / (1 - 1.5 / cycles))
         if period % 1:
-            # A trend would pass for a season at the ends, so the two are fitted in turn.
-            season = harmonic_season(
-                values - self._trend(values, weights, 3 * trend_window), period
-            )
-            season = harmonic_season(
-                values - self._trend(values - season, weights, trend_window), period
-            )
+            # A lively trend would take part of the season at the ends, so a stiff one goes first.
+            season = np.zeros(1)
+            for span in (3 * trend_window, trend_window):
+                detrended = values - self._trend(values - season, weights, span)
+                season = harmonic_season(detrended, period)
             return self._trend(values - season, weights, trend_window), season
         m = int(period)
         windows = (cycles, _odd(trend_window), _odd(m))
@@ -147,7 +164,12 @@ class STL(Decomposer):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return settings for sktime's conformance suite."""
-        return [{}, {"sp": 3, "seasonal_window": "periodic", "robust": True}]
+        return [{}, {"sp": 3, "seasonal_window": "auto", "robust": True, "shrink": True}]
+
+
+def forecasting_stl() -> STL:
+    """Return the decomposer that a forecaster uses when it is given none."""
+    return STL(seasonal_window="auto", shrink=True)
 
 
 def _odd(window: int) -> int:

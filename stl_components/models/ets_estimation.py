@@ -39,7 +39,7 @@ def estimate(
     """Fit ``forms[j]`` to ``values[rows[j]]``. Return parameters and −2 log-likelihoods.
 
     The initial season is that of a classical decomposition, unless ``free_season``.
-    ``frozen`` (jobs, 4) fixes α, β, γ and φ wherever it is not NaN; β and γ may be nonzero
+    ``frozen`` (jobs, SEASON) fixes a parameter wherever it is not NaN; β and γ may be nonzero
     only with α fixed. A fit that fails has an infinite −2 log-likelihood.
     """
     scale = by_row.mean(np.abs(values))
@@ -48,14 +48,14 @@ def estimate(
     theta, loss = np.empty((len(rows), SEASON + period)), np.empty(len(rows))
     kinds = forms[:, SEASON_KIND]
     for kind in np.unique(kinds):
-        cycle, adjusted = _classical_season(y, period if kind != NONE else 1, kind)
+        cycle, adjusted = classical_season(y, period if kind != NONE else 1, kind)
         for times_trend in np.unique(forms[kinds == kind, TREND_KIND] == TIMES):
             jobs = np.flatnonzero(
                 (kinds == kind) & ((forms[:, TREND_KIND] == TIMES) == times_trend)
             )
             base, span, start = _search_space(cycle, adjusted, rows[jobs], forms[jobs], n_starts)
             if frozen is not None:
-                _freeze(base, span, np.tile(frozen[jobs], (n_starts, 1)))
+                _freeze(base, span, frozen[jobs], scale[rows[jobs]])
             if not free_season or kind == NONE:
                 start = np.ascontiguousarray(start[:, :SEASON])
             relative = np.tile(forms[jobs, ERROR_KIND] == TIMES, n_starts).astype(float)
@@ -72,7 +72,7 @@ def estimate(
     return theta, by_row.count(values)[rows] * (loss + constant[rows])
 
 
-def _classical_season(y: Array, period: int, kind: int) -> tuple[Array, Array]:
+def classical_season(y: Array, period: int, kind: int) -> tuple[Array, Array]:
     """Return each phase's mean distance from a centred moving average, and y without it."""
     if period == 1:
         return np.full((len(y), 1), float(kind == TIMES)), y
@@ -130,12 +130,13 @@ def _search_space(
     return base.reshape(-1, SEASON + m), span.reshape(-1, SEASON + m), start.reshape(-1, SEASON + m)
 
 
-def _freeze(base: Array, span: Array, frozen: Array) -> None:
-    fixed, shares = ~np.isnan(frozen), frozen.copy()
-    alpha = np.nan_to_num(frozen[:, ALPHA])
+def _freeze(base: Array, span: Array, frozen: Array, scale: Array) -> None:
+    alpha, shares = np.nan_to_num(frozen[:, ALPHA]), frozen.copy()
     shares[:, BETA] = by_row.ratio(frozen[:, BETA], alpha)
     shares[:, GAMMA] = by_row.ratio(frozen[:, GAMMA], 1 - alpha)
-    base[:, :LEVEL][fixed], span[:, :LEVEL][fixed] = shares[fixed], 0.0
+    shares[:, LEVEL:] /= scale[:, None]
+    fixed, shares = (np.tile(a, (len(base) // len(frozen), 1)) for a in (~np.isnan(frozen), shares))
+    base[:, :SEASON][fixed], span[:, :SEASON][fixed] = shares[fixed], 0.0
 
 
 def _restore_units(theta: Array, forms: IntArray, scale: Array) -> None:

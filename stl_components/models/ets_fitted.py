@@ -64,7 +64,7 @@ class FittedETS(Fitted):
         return cls(values, forms, weights, initial, final, np.sqrt(variance))
 
     def forecast(self, future: Future) -> Array:
-        return self._blend(self._each_forecast(future.horizon))
+        return self._blend(self.each_forecast(future.horizon))
 
     def forecast_components(self, future: Future, transformed: bool = False) -> Components:
         trend = self._blend(self._each_trend(future.horizon))
@@ -79,9 +79,9 @@ class FittedETS(Fitted):
         alpha, beta, gamma, phi = (self.final[..., i, None] for i in (ALPHA, BETA, GAMMA, PHI))
         psi = alpha + beta * (np.cumsum(phi**steps, axis=-1) - 1) + gamma * (steps % m == 0)
         psi[..., 0] = 1.0
-        forecasts = self._each_forecast(future.horizon)
+        forecasts = self.each_forecast(future.horizon)
         relative = self.forms[..., ERROR_KIND] == TIMES
-        size = np.abs(self._each_forecast(m)).mean(axis=-1)
+        size = np.abs(self.each_forecast(m)).mean(axis=-1)
         response = self._blend(psi * (self.sigma * np.where(relative, size, 1.0))[..., None])
         disagreement = self._blend((forecasts - self._blend(forecasts)[:, None]) ** 2)
         return Uncertainty((response,), (np.sqrt(disagreement),))
@@ -104,17 +104,19 @@ class FittedETS(Fitted):
         final = _run_all(batch.values, self.forms, self.initial)[1]
         return replace(self, values=batch.values, final=final)
 
-    def apply(self, batch: Batch) -> FittedETS:
+    def apply(self, batch: Batch, slopes: Array | None = None) -> FittedETS:
+        """Estimate the initial states alone, except ``slopes`` (rows, K) that are not NaN."""
         count, size = self.weights.size, self.initial.shape[-1]
         forms, rows = self.forms.reshape(count, -1), np.arange(count) // self.forms.shape[1]
         if ((forms[:, :DAMPED] == TIMES).any(axis=1) & (batch.values <= 0).any(axis=1)[rows]).any():
             raise ValueError("A multiplicative ETS model needs a positive series. Fit a new model.")
-        frozen = self.initial.reshape(count, size)[:, :LEVEL]
+        frozen = self.initial.reshape(count, size)[:, :SEASON].copy()
+        frozen[:, LEVEL], frozen[:, SLOPE] = np.nan, np.nan if slopes is None else slopes.ravel()
         theta, _ = estimate(batch.values, size - SEASON, rows, forms, frozen=frozen)
-        fitted = self.over(
-            batch.values, self.forms, self.weights, theta.reshape(self.initial.shape)
+        initial = theta.reshape(self.initial.shape)
+        return replace(
+            self.over(batch.values, self.forms, self.weights, initial), choices=self.choices
         )
-        return replace(fitted, choices=self.choices)
 
     def describe(self, row: int) -> Description:
         weights, forms = self.weights[row], self.forms[row]
@@ -142,7 +144,8 @@ class FittedETS(Fitted):
         trend[times] = level[times] * np.abs(slope[times]) ** steps[times]
         return trend
 
-    def _each_forecast(self, horizon: int) -> Array:
+    def each_forecast(self, horizon: int) -> Array:
+        """Return the forecast of every form, (rows, K, horizon)."""
         cycle, trend = self.final[..., SEASON:], self._each_trend(horizon)
         season = cycle[..., np.arange(horizon) % cycle.shape[-1]]
         return np.where(self.forms[..., SEASON_KIND, None] == TIMES, trend * season, trend + season)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -15,24 +17,24 @@ LETTERS = "NAM"
 
 def check_specification(model: object, damped: object) -> None:
     """Refuse what is no ETS specification."""
-    if not (
-        isinstance(model, str)
-        and len(model) == 3
-        and model[0] in "AMZ"
-        and set(model[1:]) <= set("NAMZ")
-    ):
-        raise ValueError(
-            "model must be three letters: the error (A, M or Z), the trend and the season "
-            f"(N, A, M or Z), as in 'ZZZ' or 'AAN'; got {model!r}. For damping, pass damped=True."
-        )
     if damped not in (None, True, False):
         raise ValueError(f"damped must be True, False or None (choose), not {damped!r}.")
-    if damped and model[1] == "N":
-        raise ValueError(f"model={model!r} has no trend to damp. Pass damped=None, or a trend.")
+    for one in model if isinstance(model, list | tuple) and model else [model]:
+        if not (isinstance(one, str) and re.fullmatch("[AMZ][NAMZ]{2}", one)):
+            raise ValueError(
+                "model must be three letters: the error (A, M or Z), the trend and the season "
+                f"(N, A, M or Z), as in 'ZZZ' or 'AAN'; got {one!r}. To damp, pass damped=True."
+            )
+        if damped and one[1] == "N":
+            raise ValueError(f"model={one!r} has no trend to damp. Pass damped=None, or a trend.")
 
 
-def allowed_forms(model: str, damped: bool | None, multiplicative_trend: bool = False) -> IntArray:
+def allowed_forms(
+    model: str | Sequence[str], damped: bool | None, multiplicative_trend: bool = False
+) -> IntArray:
     """Return the forms to try, simplest first."""
+    if not isinstance(model, str):
+        return np.concatenate([allowed_forms(one, damped, multiplicative_trend) for one in model])
     automatic = ([PLUS, TIMES], [NONE, PLUS] + [TIMES] * multiplicative_trend, [NONE, PLUS, TIMES])
     errors, trends, seasons = (
         options if letter == "Z" else [LETTERS.index(letter)]

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stl_components.kernels.ets_loss import ALPHA, LEVEL, PHI, SEASON
-from stl_components.kernels.ets_run import DAMPED, NONE, PLUS, SEASON_KIND, TIMES
+from stl_components.kernels.ets_run import DAMPED, NONE, PLUS, TIMES
 from stl_components.models import ets_forms
 from stl_components.models.ets_estimation import STARTS, estimate
 from stl_components.models.ets_fitted import FittedETS
 from stl_components.series import by_row
-from stl_components.series.batch import Array, IntArray, Mask
+from stl_components.series.batch import Array, IntArray, Mask, Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +32,27 @@ class Candidates:
         forms: IntArray,
         free_season: bool = False,
         n_starts: int = len(STARTS),
+        frozen: Array | None = None,
     ) -> Candidates:
-        """Fit each form to each row that has enough values, and the right sign, for it."""
+        """Fit each form to each row that has enough values, and the right sign, for it.
+
+        ``frozen`` (rows, K, SEASON) is as in :func:`estimate`.
+        """
         n = by_row.count(values)[:, None]
         k = ets_forms.parameter_count(forms, period) + 1  # σ counts too
         positive = ~(values <= 0).any(axis=1, keepdims=True)
         possible = (n > k + 1) & (positive | ~(forms[:, :DAMPED] == TIMES).any(axis=1))
-        if period == 1:
-            possible &= forms[:, SEASON_KIND] == NONE
         rows, columns = np.nonzero(possible)
         theta = np.zeros((*possible.shape, SEASON + period))
         deviance = np.full(possible.shape, np.inf)
         theta[rows, columns], deviance[rows, columns] = estimate(
-            values, period, rows, forms[columns], free_season=free_season, n_starts=n_starts
+            values,
+            period,
+            rows,
+            forms[columns],
+            free_season=free_season,
+            frozen=None if frozen is None else frozen[rows, columns],
+            n_starts=n_starts,
         )
         return cls(values, forms, theta, deviance + 2 * k * n / np.maximum(n - k - 1, 1))
 
@@ -53,12 +61,6 @@ class Candidates:
         """The rows that no form fits. They get the naive forecast."""
         return ~np.isfinite(self.aicc).any(axis=1)
 
-    def akaike_weights(self) -> Array:
-        """Return weights in proportion to exp(−AICc / 2)."""
-        aicc = np.where(self.failed[:, None], 0.0, self.aicc)
-        weights = np.exp((aicc.min(axis=1, keepdims=True) - aicc) / 2)
-        return weights / weights.sum(axis=1, keepdims=True)
-
     def best(self) -> FittedETS:
         """Return the form with the least AICc for each row."""
         return self._keep(self.aicc.argmin(axis=1)[:, None], np.ones((len(self.values), 1)))
@@ -66,7 +68,7 @@ class Candidates:
     def weighted(self, weights: Array) -> FittedETS:
         """Return all forms, with these weights."""
         # The best form stands in for those that do not fit: zero times NaN would be NaN.
-        usable = np.isfinite(self.aicc) & (weights > 0)
+        usable = np.isfinite(self.aicc)
         columns = np.where(usable, np.arange(len(self.forms)), self.aicc.argmin(axis=1)[:, None])
         return self._keep(columns, weights)
 
@@ -76,4 +78,13 @@ class Candidates:
         forms[failed], theta[failed] = (PLUS, NONE, NONE, 0), 0.0
         theta[failed, :, ALPHA] = theta[failed, :, PHI] = 1.0
         theta[failed, :, LEVEL] = self.values[failed, :1]
-        return FittedETS.over(self.values, forms, weights, theta)
+        text = "The series is too short for the model, so its forecast repeats the last value."
+        notes = (Note(text, "ShortSeriesWarning", failed),) if failed.any() else ()
+        return replace(FittedETS.over(self.values, forms, weights, theta), fallbacks=notes)
+
+
+def akaike_weights(aicc: Array) -> Array:
+    """Return weights in proportion to exp(−AICc / 2), and equal ones where nothing fits."""
+    aicc = np.where(np.isfinite(aicc).any(axis=1, keepdims=True), aicc, 0.0)
+    weights = np.exp((aicc.min(axis=1, keepdims=True) - aicc) / 2)
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -35,6 +35,13 @@ class Description:
     n_parameters: int = 0
     box_cox: float | None = None
 
+    def lines(self) -> tuple[str, ...]:
+        """Return the whole model as the lines of one component."""
+        if len(self.models) == 1:
+            return next(iter(self.models.values()))
+        parts = (f"{name}: {'; '.join(lines)}" for name, lines in self.models.items())
+        return ("A decomposition", *parts)
+
 
 class Fitted(ABC):
     """A model fitted to each row of a batch.

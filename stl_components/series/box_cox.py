@@ -17,6 +17,8 @@ GRID = np.linspace(0.0, 1.0, 101)
 MAX_BLOCK = 400
 # Below this size y^λ − 1 would round the data away, so the unit is changed first.
 SMALL = 1e-8
+# Stands for zero under a logarithm.
+TINY = 1e-100
 # An inverse is capped here, far above any accepted input, so that its square is finite.
 LOG_CEILING = 340.0
 
@@ -64,22 +66,29 @@ class BoxCox:
         """Return the transformation of these rows."""
         return BoxCox(self.lambdas[rows], self.unit[rows], self.automatic)
 
-    def admits(self, values: Array) -> bool:
-        """Whether every value can be transformed."""
-        return not self._outside(values).any()
+    def power(self, row: int) -> float | None:
+        """Return a row's λ, or None."""
+        return None if np.isnan(self.lambdas[row]) else float(self.lambdas[row])
 
     def forward(self, values: Array) -> Array:
         """Transform (rows, n) values."""
-        outside = self._outside(values)
+        power = self.lambdas[:, None]
+        outside = ((values < 0) & (power > 0)) | ((values <= 0) & (power <= 0))
         if outside.any():
-            power = self.lambdas[outside.any(axis=1)][0]
+            bad = self.lambdas[outside.any(axis=1)][0]
             raise ValueError(
-                f"The Box-Cox λ = {power:g} needs values {'of at least' if power > 0 else 'above'} "
+                f"The Box-Cox λ = {bad:g} needs values {'of at least' if bad > 0 else 'above'} "
                 f"zero, but y holds {values[outside].min():g}. Fit with box_cox=None or 'auto'."
             )
+        return self.forward_clipped(values)
+
+    def forward_clipped(self, values: Array) -> Array:
+        """Transform an array whose first axis is the rows. Negative values count as zero."""
         power, unit = self._columns(values)
+        if np.isnan(power).all():
+            return values
         with np.errstate(all="ignore"):
-            logs = np.log(values / unit)
+            logs = np.log(np.maximum(values / unit, np.where(power > 0, 0.0, TINY)))
             transformed = np.where(power == 0, logs, np.expm1(power * logs) / power)
         return np.where(np.isnan(power), values, transformed)
 
@@ -123,10 +132,6 @@ class BoxCox:
     def _columns(self, values: Array) -> tuple[Array, Array]:
         shape = (-1,) + (1,) * (values.ndim - 1)
         return self.lambdas.reshape(shape), self.unit.reshape(shape)
-
-    def _outside(self, values: Array) -> Array:
-        power = self.lambdas[:, None]
-        return ((values < 0) & (power > 0)) | ((values <= 0) & (power <= 0))
 
 
 def guerrero(values: Array, block: int) -> Array:

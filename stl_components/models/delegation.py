@@ -1,0 +1,85 @@
+"""Fitting a user's forecaster to a batch: ours on the arrays, any other through pandas."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sktime.forecasting.base import BaseForecaster
+
+from stl_components.models.base import BatchForecaster
+from stl_components.models.darts_bridge import DartsForecaster, is_darts_model
+from stl_components.models.fitted import Fitted
+from stl_components.models.foreign import fit_foreign
+from stl_components.models.protocol import as_seed
+from stl_components.models.stacked import Stacked, each_row
+from stl_components.series.batch import Batch, Note
+from stl_components.series.periods import check_sp
+
+# What forecasters call their period.
+PERIOD_NAMES = ("sp", "season_length", "seasonal_periods")
+
+
+def as_forecaster(name: str, model: Any) -> BaseForecaster:
+    """Return the argument ``name`` as an sktime forecaster, or say what to write instead."""
+    if isinstance(model, BaseForecaster):
+        return model
+    if isinstance(model, type):
+        kind = model.__name__
+        raise TypeError(f"{name} is the class {kind}. Pass an instance: {name}={kind}().")
+    if is_darts_model(model):
+        return DartsForecaster(model)
+    advice = f"Pass an sktime forecaster or a darts model, as in {name}=ETS()."
+    if isinstance(model, int | float | np.number) and name in ("seasonal", "trend"):
+        advice += f" For a smoothing window write decomposer=STL({name}_window={model!r})"
+        advice += f"; for the period, sp={model!r}." if name == "seasonal" else "."
+    raise TypeError(f"{name}={model!r} is not a forecaster. {advice}")
+
+
+def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
+    """Fit to every row, leaving ``forecaster`` itself unfitted.
+
+    It gets the batch's periods unless it has its own, and regressors if it takes them.
+    """
+    if not forecaster.get_tag("capability:exogenous"):
+        batch = batch.part(batch.values, batch.periods)
+    if not isinstance(forecaster, BatchForecaster):
+        template, notes = _configured(forecaster, batch)
+        models = tuple(fit_foreign(template, row, notes) for row in each_row(batch))
+        return models[0] if len(models) == 1 else Stacked(models)
+    if "sp" not in forecaster.get_param_names():
+        batch = replace(batch, periods=())
+    elif not _at_default(forecaster, "sp") and (own := check_sp(forecaster.sp)) != "auto":
+        batch = replace(batch, periods=tuple(p for p in own if 2 * p <= batch.values.shape[1]))
+    if getattr(forecaster, "random_state", None) is not None:
+        batch = replace(batch, seed=as_seed(forecaster.random_state))
+    return forecaster._fit_batch(batch)
+
+
+def _configured(
+    forecaster: BaseForecaster, batch: Batch
+) -> tuple[BaseForecaster, tuple[Note, ...]]:
+    """Return a clone whose unset periods and seeds, at any depth, are ours."""
+    params, settings = forecaster.get_params(), {}
+    period = round(max(batch.periods, default=0))
+    notes: tuple[Note, ...] = ()
+    for key, value in params.items():
+        path, _, name = key.rpartition("__")
+        owner = params.get(path) if path else forecaster
+        if name == "random_state" and value is None:
+            settings[key] = batch.seed % 2**32
+        elif name in PERIOD_NAMES and period and _at_default(owner, name):
+            settings[key] = period
+            if any(period % ours for ours in batch.periods):
+                wanted = " and ".join(f"{ours:g}" for ours in batch.periods)
+                text = (
+                    f"{type(owner).__name__} takes one whole period: {period} in place of {wanted}."
+                )
+                notes = (Note(text, "FallbackWarning"),)
+    return forecaster.clone().set_params(**settings), notes
+
+
+def _at_default(estimator: Any, name: str) -> bool:
+    defaults = estimator.get_param_defaults() if hasattr(estimator, "get_param_defaults") else {}
+    return name in defaults and np.array_equal(getattr(estimator, name), defaults[name])
