@@ -112,7 +112,9 @@ def _take_apart(value: Any) -> tuple[str | None, dict[str, Any]]:
         return "pandas.dates", fields
     if isinstance(value, pd.offsets.BaseOffset) and hasattr(pd.offsets, type(value).__name__):
         options = {**value.kwds, "n": value.n, "normalize": value.normalize}
-        if (calendar := options.pop("calendar", None)) is not None:
+        calendar = options.pop("calendar", None)
+        stated = np.busdaycalendar(options.get("weekmask", "1111100"))
+        if calendar is not None and (calendar.weekmask != stated.weekmask).any():
             options.update(weekmask="".join(str(int(day)) for day in calendar.weekmask))
         return "pandas.offset", {"kind": type(value).__name__, "options": options}
     if isinstance(value, time) and value.tzinfo is None:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from sktime.base import load
+from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components.saving import FORMAT_VERSION, TAG, dump_state, load_state
 from tests.models.toy import Drift, line, months, panel
@@ -43,7 +44,7 @@ def test_saved_model_is_plain_data_and_can_update(name, as_panel):
     old, new = (panel(a=part, b=2 * part) if as_panel else part for part in (y[:20], y[20:25]))
     X = pd.DataFrame({"sky": ["sun", "rain"] * 15}, y.index)
     model = Drift(sp=4, random_state=np.random.default_rng(0)).set_config(remember_data=True)
-    model.fit(old, X, fh=y.index[25:])
+    model.fit(old, X, fh=ForecastingHorizon(y.index[25:], is_relative=False))
     loaded = PlainUnpickler(io.BytesIO(pickle.dumps(model, protocol=4))).load()
     for _ in range(2):
         assert loaded.cutoff.equals(model.cutoff)

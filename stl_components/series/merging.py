@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -113,9 +112,9 @@ def _like(index: pd.Index, model: pd.Index) -> pd.Index:
             index = index.tz_localize(None).to_period(model.freq)
         elif model.tz is not None:
             index = index.tz_localize(model.tz) if index.tz is None else index.tz_convert(model.tz)
-        if isinstance(model, pd.DatetimeIndex):
-            with suppress(ValueError):
-                index = index.as_unit(model.unit, round_ok=False)
+        if isinstance(model, pd.DatetimeIndex) and index.unit != model.unit:
+            same = index.as_unit(model.unit)
+            index = same if (same == index).all() else index
     return index.rename(model.name)
 
 

@@ -6,9 +6,11 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
 from sktime.forecasting.base import ForecastingHorizon
+from sktime.utils.estimator_checks import check_estimator
 
 from stl_components.errors import FallbackWarning, ShortSeriesWarning, SkippedSeriesWarning
-from tests.models.toy import POISON, Drift, line, months, panel
+from stl_components.models.distribution import Simulated
+from tests.models.toy import POISON, Drift, FittedDrift, line, months, panel
 
 FULL = line(months(60))
 Y = FULL.iloc[:40]
@@ -238,3 +240,30 @@ def test_missing_regressors_warn_only_where_y_is_known():
         Drift().fit(DRIVEN, gappy)
     with warnings.catch_warnings(action="error"):
         Drift().fit(DRIVEN.drop(X.index[7]), gappy)
+
+
+class SimulatedFit(FittedDrift):
+    def distribution(self, future):
+        centre, steps = self.forecast(future), future.horizon
+
+        def draw(row, count, rng):
+            return centre[row] + rng.normal(size=(count, steps)).cumsum(axis=1)
+
+        return Simulated(len(centre), steps, draw)
+
+
+class SimulatedDrift(Drift):
+    def _fit_batch(self, batch):
+        return SimulatedFit(**vars(super()._fit_batch(batch)))
+
+
+def test_simulated_intervals_do_not_depend_on_the_other_series_of_a_batch():
+    parts = {"early": walk(30, 1), "late": walk(35, 2).iloc[5:]}
+    fh = months(40)[[36, 39]]
+    together = SimulatedDrift().fit(panel(**parts)).predict_interval(fh)
+    for key, y in parts.items():
+        assert_frame_equal(together.loc[key], SimulatedDrift().fit(y).predict_interval(fh))
+
+
+def test_a_subclass_passes_sktimes_conformance_suite():
+    check_estimator(Drift(), raise_exceptions=True, verbose=False)
