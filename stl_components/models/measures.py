@@ -127,7 +127,7 @@ class Spread(Measure):
     def _of_rows(self, distribution: Distribution, rows: IntArray, key: tuple[int, ...]) -> Array:
         if isinstance(distribution, Simulated) and len(rows) < distribution.rows:
             draw = distribution.draw
-            some = Simulated(len(rows), distribution.horizon, lambda i, *a: draw(rows[i], *a))
+            some = Simulated(len(rows), distribution.horizon, lambda i, rng: draw(rows[i], rng))
             return self.reduce(some, key)
         values = self.reduce(distribution, key)
         return values if len(rows) == len(values) else values[rows]

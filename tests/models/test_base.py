@@ -246,8 +246,8 @@ class SimulatedFit(FittedDrift):
     def distribution(self, future):
         centre, steps = self.forecast(future), future.horizon
 
-        def draw(row, count, rng):
-            return centre[row] + rng.normal(size=(count, steps)).cumsum(axis=1)
+        def draw(rows, rng):
+            return centre[rows] + rng.normal(size=(len(rows), steps)).cumsum(axis=1)
 
         return Simulated(len(centre), steps, draw)
 
