@@ -1,48 +1,40 @@
-"""Components of the history and of the forecast, for forecasters that decompose."""
+"""What a forecaster that decomposes can tell about itself: components, summary, tests, plots."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
 
+from stl_components.explain.change import change
+from stl_components.explain.diagnostics import diagnose
+from stl_components.explain.diagnostics_plot import diagnostics_figure
+from stl_components.explain.forecast_plots import check_coverage, components_figure, forecast_figure
+from stl_components.explain.outliers import find_outliers
+from stl_components.explain.summary import Summary, summarise
+from stl_components.explain.view import ForecastView, SeriesView
 from stl_components.models.base import BatchForecaster
-from stl_components.models.fitted import Decomposed, Description, Fitted
-from stl_components.models.measures import Measure, Points, Query, Results
-from stl_components.models.prediction import Answer, answer
+from stl_components.models.prediction import answer
+from stl_components.models.protocol import from_mtype
 from stl_components.models.state import State
-from stl_components.series.batch import Array, Mask, Periods
-from stl_components.series.chunks import listed
-from stl_components.series.history import to_pandas
-from stl_components.series.horizon import Request
+from stl_components.parts import (
+    ForecastParts,
+    HistoryParts,
+    decomposed,
+    named_by_period,
+    parts_frame,
+)
+from stl_components.selection import Selection
+from stl_components.series.batch import Mask
+from stl_components.series.horizon import Request, as_horizon
 
-
-@dataclass(frozen=True, eq=False)
-class SeriesView:
-    """One series of a fitted forecaster, on its regular index, with gaps as NaN.
-
-    Attributes
-    ----------
-    key
-        The series' name: its instance, its column, or both.
-    predictions : Series
-        One step ahead.
-    notes : tuple of str
-        What was chosen for it, and any fallback.
-    modelled : slice
-        The rows that the model saw: not the NaN at either end, nor a late start's zeros.
-    """
-
-    key: Any
-    y: pd.Series
-    components: pd.DataFrame
-    predictions: pd.Series
-    periods: Periods
-    description: Description
-    notes: tuple[str, ...]
-    modelled: slice
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class ExplainedForecaster(BatchForecaster):
@@ -63,7 +55,7 @@ class ExplainedForecaster(BatchForecaster):
     def lambda_(self) -> float | pd.Series | None:
         """The Box-Cox λ, or None. For several series, a Series with NaN for none."""
         state = self._fitted_state()
-        found = state.by_series(lambda p: _decomposed(p.fitted).lambdas().tolist(), "lambda")
+        found = state.by_series(lambda p: decomposed(p.fitted).lambdas().tolist(), "lambda")
         return None if state.layout.is_single and np.isnan(found) else found
 
     def predict_components(
@@ -82,149 +74,189 @@ class ExplainedForecaster(BatchForecaster):
         if scale not in ("data", "transformed"):
             raise ValueError(f"scale must be 'data' or 'transformed', not {scale!r}.")
         state = self._fitted_state()
-        measure = _ForecastParts(_by_period(state), scale == "transformed")
-        return _frame(self._answer(self._check_fh(fh), self._check_X(X)[0], measure))
+        measure = ForecastParts(named_by_period(state), scale == "transformed")
+        return parts_frame(self._answer(self._check_fh(fh), self._check_X(X)[0], measure))
+
+    def summary(self, series: Any = None) -> Summary:
+        """Return the model on one screen, as text, or as HTML in a notebook.
+
+        It has the periods, λ, the strength of trend and seasons, each component's equations,
+        what each ``"auto"`` chose, and any fallback.
+
+        Parameters
+        ----------
+        series : optional
+            The series' key, if the forecaster was fitted to several: an instance of a panel, a
+            column of a frame, or a tuple of both.
+        """
+        return summarise(type(self).__name__, self._series_view(series))
+
+    def explain_change(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        since: str = "last",
+        period: float | None = None,
+        series: Any = None,
+    ) -> pd.DataFrame:
+        """Split the change from an observation to the forecast into its components.
+
+        Parameters
+        ----------
+        fh, X
+            As in ``predict``. The default is the last ``fh`` passed, else the steps that ``X``
+            covers, else two cycles.
+        since : {"last", "cycle"}, default "last"
+            Compare with the last observation, or with the same time in the last cycle that has
+            a value for it.
+        period : float, optional
+            The cycle's length in steps. The default is the longest period that is a multiple of
+            the shorter ones: the week, for hourly data.
+        series : optional
+            As in ``summary``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step, in the units of ``y``. The columns of ``components_`` are
+            followed by their sum, ``total``: the forecast minus that observation.
+        """
+        chosen = self._select(series)
+        view, X = chosen.view(), self._check_X(X)[0]
+        return change(view, chosen.forecast(self._horizon(chosen, view, fh, X), X), since, period)
+
+    def diagnostics(self, series: Any = None) -> pd.DataFrame:
+        """Test the one-step residuals, on the Box-Cox scale if there is one.
+
+        Parameters
+        ----------
+        series : optional
+            As in ``summary``.
+
+        Returns
+        -------
+        DataFrame
+            The rows are Ljung-Box, Jarque-Bera, ADF and KPSS, and the columns ``statistic``,
+            ``p_value``, ``lags``, ``df`` and ``reading``. A test that the data cannot support
+            has no numbers, and its reading says why.
+        """
+        return diagnose(self._series_view(series))
+
+    def outliers(self, threshold: float = 4.0, series: Any = None) -> pd.DataFrame:
+        """List the points that lie far from what trend, seasons and regressors explain.
+
+        Parameters
+        ----------
+        threshold : float, default 4.0
+            How far, in robust standard deviations of the remainder.
+        series : optional
+            As in ``summary``.
+
+        Returns
+        -------
+        DataFrame
+            In time order: ``observed`` and ``expected`` in the units of ``y``, and the signed
+            distance ``score``.
+        """
+        return find_outliers(self._series_view(series), threshold)
+
+    def plot_forecast(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        actual: Any = None,
+        coverage: float | Sequence[float] | None = (0.5, 0.8, 0.95),
+        history: int | str = "auto",
+        ax: Axes | None = None,
+        series: Any = None,
+    ) -> Figure:
+        """Plot the history, the forecast and a fan of intervals.
+
+        Parameters
+        ----------
+        fh, X
+            As in ``predict``. The default is the last ``fh`` passed, else the steps that ``X``
+            or ``actual`` covers, else two cycles. Given neither, a model with regressors plots
+            its history alone.
+        actual : Series or DataFrame, optional
+            What happened. An array follows the cutoff.
+        coverage : float, list of float or None, default (0.5, 0.8, 0.95)
+            The intervals.
+        history : int, "auto" or "all", default "auto"
+            How many past steps to show. ``"auto"`` shows only the end of a long series.
+        ax : matplotlib Axes, optional
+            Where to draw. The default is a new figure.
+        series : optional
+            As in ``summary``.
+        """
+        chosen = self._select(series)
+        view = chosen.view()
+        if actual is not None:
+            actual = chosen.own_values(from_mtype(self._after_cutoff(actual), "actual")[0])
+        forecast = self._plotted(chosen, view, fh, X, check_coverage(coverage), actual)
+        actual = None if actual is None else chosen.labelled(actual)
+        return forecast_figure(view, forecast, actual, history, ax)
+
+    def plot_components(self, fh: Any = None, X: Any = None, series: Any = None) -> Figure:
+        """Plot the series and each component, from the history into the forecast.
+
+        A long series gets two columns: the whole of it, and its end.
+
+        Parameters
+        ----------
+        fh, X, series
+            As in ``plot_forecast``.
+        """
+        chosen = self._select(series)
+        view = chosen.view()
+        return components_figure(view, self._plotted(chosen, view, fh, X))
+
+    def plot_diagnostics(self, series: Any = None) -> Figure:
+        """Plot values, ACF, PACF and periodogram for the series and each component.
+
+        Parameters
+        ----------
+        series : optional
+            As in ``summary``.
+        """
+        return diagnostics_figure(self._series_view(series))
 
     def _history_parts(self, state: State, slots: Mask) -> pd.DataFrame:
         history = state.history
         request = Request.at(history, *(array[slots] for array in history.places()))
-        found = answer(state, request, None, _HistoryParts(_by_period(state)), self._workers())
+        found = answer(state, request, None, HistoryParts(named_by_period(state)), self._workers())
         missing = np.isnan(history.values[slots][:, state.served().any(axis=0)])
         found.results["remainder"][missing] = np.nan
-        return _frame(found)
+        return parts_frame(found)
+
+    def _select(self, series: Any) -> Selection:
+        workers = replace(self._workers(), verbose=False, backend=None)
+        return Selection.of(self._current_state(), series, workers)
 
     def _series_view(self, series: Any = None) -> SeriesView:
         """Return one series by its key, which is needed only if there are several."""
-        state = self._fitted_state()
-        history, layout = state.history, state.layout
-        number = _series_number(state, series)
-        instance, column = divmod(number, len(layout.columns))
-        piece = next(piece for piece in state.pieces if number in piece.chunk.series)
-        batch, row = piece.chunk.batch, int(np.argmax(piece.chunk.series == number))
-        assert batch.starts is not None
+        return self._select(series).view()
 
-        alone = replace(state, pieces=(piece,), skipped={})
-        positions = np.arange(history.starts[instance], history.ends[instance] + 1)
-        request = Request.at(history, np.full(len(positions), instance), positions)
-        workers = replace(self._workers(), verbose=False, backend=None)
-        parts = answer(alone, request, None, _HistoryParts(False), workers).results
-        predictions = answer(alone, request, None, Points(), workers).values[:, column]
+    def _horizon(
+        self, chosen: Selection, view: SeriesView, fh: Any, X: Any, actual: Any = None
+    ) -> ForecastingHorizon:
+        """Return the horizon to explain. Unlike ``_check_fh``, this remembers nothing."""
+        if fh is None:
+            fh = self._fh
+        if fh is None:
+            fh = np.arange(1, (chosen.reach(X, actual) or view.default_horizon()) + 1)
+        return as_horizon(fh)
 
-        key = layout.series_keys()[[number]].tolist()[0]
-        name = layout.name if layout.is_series else layout.columns[column]
-        index = layout.calendar(instance).index(positions).rename(layout.time_name)
-        y = history.values[history.slots(np.array(instance), positions), column]
-        components = pd.DataFrame(
-            {part: values[:, column] for part, values in parts.items()}, index
-        )
-        components.loc[np.isnan(y), "remainder"] = np.nan
-        lead = int(batch.starts[row] - positions[0])
-        return SeriesView(
-            key=key,
-            y=pd.Series(y, index, name=name),
-            components=components,
-            predictions=pd.Series(predictions, index, name=name),
-            periods=batch.periods,
-            description=piece.fitted.describe(row),
-            notes=tuple(dict.fromkeys(n.text for n in piece.notes() if _about(n.rows, row))),
-            modelled=slice(lead, lead + batch.values.shape[1]),
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class _HistoryParts(Measure):
-    """The decomposition, and forecasts where the history ends in NaN.
-
-    With ``by_period``, a lone season is also named by its period, to line up with the seasons
-    of other series.
-    """
-
-    by_period: bool
-    transformed: bool = False
-    gaps = True
-
-    def width(self, steps: int) -> int:
-        return 4
-
-    def inside(self, query: Query) -> Results:
-        return self._named(query, _decomposed(query.fitted).components(self.transformed))
-
-    def ahead(self, query: Query) -> Results:
-        return self._named(query, query.fitted.forecast_components(query.future, self.transformed))
-
-    def _named(self, query: Query, parts: Results) -> Results:
-        named = {}
-        for name, values in parts.items():
-            if name == "seasonal" and self.by_period:
-                if not query.periods:
-                    continue
-                name = f"seasonal_{query.periods[0]:.10g}"
-            named[name] = values[query.rows]
-        return named
-
-
-class _ForecastParts(_HistoryParts):
-    """Parts that sum to the prediction, inside the history too."""
-
-    gaps = False
-
-    def inside(self, query: Query) -> Results:
-        fitted = _decomposed(query.fitted)
-        parts, predictions = fitted.components(self.transformed), fitted.in_sample()
-        if self.transformed:
-            known = _signal(fitted.components()), _signal(parts)
-            predictions = _transformed(predictions, *known, fitted.lambdas()[:, None])
-        return self._named(query, {**parts, "remainder": predictions - _signal(parts)})
-
-
-def _signal(parts: Results) -> Array:
-    return np.sum([values for name, values in parts.items() if name != "remainder"], axis=0)
-
-
-def _transformed(values: Array, known: Array, image: Array, power: Array) -> Array:
-    """Return the Box-Cox transform that takes ``known`` to ``image``, whatever its unit."""
-    with np.errstate(all="ignore"):
-        base = np.where(known > 0, 1 + power * image, 1.0)
-        ratio = np.maximum(values / np.where(known > 0, known, 1.0), np.finfo(float).tiny)
-        result = np.where(power == 0, image + np.log(ratio), (base * ratio**power - 1) / power)
-    return np.where(np.isnan(power), values, result)
-
-
-def _by_period(state: State) -> bool:
-    return any(len(piece.chunk.batch.periods) > 1 for piece in state.pieces)
-
-
-def _frame(found: Answer) -> pd.DataFrame:
-    def rank(name: str) -> tuple[int, float]:
-        kind, _, period = name.partition("_")
-        order = {"trend": 0, "seasonal": 1, "remainder": 3}.get(kind, 2)
-        return order, float(period) if order == 1 and period else 0.0
-
-    names = sorted(found.results, key=rank)
-    values = np.stack([found.results[name] for name in names], axis=-1)
-    return to_pandas(found.layout, values, found.index, names)
-
-
-def _series_number(state: State, key: Any) -> int:
-    layout, served = state.layout, np.flatnonzero(state.served())
-    choices = f"Pass series= with one of: {listed(layout, served, 10)}."
-    if key is None:
-        if len(served) > 1:
-            raise ValueError(f"The forecaster was fitted to {len(served):,} series. {choices}")
-        return int(served[0])
-    keys = layout.series_keys().tolist()
-    if key not in keys:
-        raise ValueError(f"There is no series {key!r}. {choices}")
-    number = keys.index(key)
-    if number in state.skipped:
-        raise ValueError(f"Series {key!r} was skipped: {state.skipped[number]}")
-    return number
-
-
-def _about(rows: Mask | None, row: int) -> bool:
-    return rows is None or bool(rows[row])
-
-
-def _decomposed(fitted: Fitted) -> Decomposed:
-    assert isinstance(fitted, Decomposed)
-    return fitted
+    def _plotted(
+        self,
+        chosen: Selection,
+        view: SeriesView,
+        fh: Any,
+        X: Any,
+        coverage: Sequence[float] = (),
+        actual: Any = None,
+    ) -> ForecastView | None:
+        if fh is None and X is None and chosen.needs_regressors:
+            return None
+        X = self._check_X(X)[0]
+        return chosen.forecast(self._horizon(chosen, view, fh, X, actual), X, coverage)

@@ -1,0 +1,100 @@
+"""What every plot needs: a figure, a time axis, lines of any length, and literal text."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# For text with the user's names, in which a dollar sign or an underscore is not TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+# A longer line is thinned to the extremes of this many stretches, each narrower than a pixel.
+STRETCHES = 2000
+# A longer line is drawn finer, so that its swings do not merge.
+CROWDED = 400
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Return a pyplot figure, whose size is in multiples of the user's default."""
+    import matplotlib.pyplot as plt
+
+    size = plt.rcParams["figure.figsize"]
+    figure = plt.figure(figsize=(width * size[0], height * size[1]), layout="constrained")
+    figure._repr_mimebundle_ = partial(_shown, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def _shown(figure: Figure, **_: Any) -> None:
+    """Keep a notebook that shows a figure as a cell's value from showing it again afterwards."""
+    import matplotlib.pyplot as plt
+
+    if "inline" in plt.get_backend():
+        plt.close(figure)
+
+
+def times(index: pd.Index) -> np.ndarray:
+    """Return labels as matplotlib can place them: datetime64, or numbers."""
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr.lstrip("0123456789") in ("ms", "us", "ns"):
+            return index.to_timestamp().to_numpy()
+        # Periods reach centuries that nanosecond timestamps do not.
+        return index.asfreq("s", how="start").asi8.astype("datetime64[s]")
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        return index.tz_convert(None).to_numpy()
+    if isinstance(index, pd.TimedeltaIndex):
+        return index.total_seconds().to_numpy()
+    return index.to_numpy()
+
+
+def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> None:
+    """Give an axis at most about this many short labels, in the index's time zone."""
+    from matplotlib import dates, ticker
+
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        zone = getattr(index, "tz", None) or "UTC"
+        locator = dates.AutoDateLocator(zone, minticks=2, maxticks=max(ticks, 5))
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(ticks - 1, integer=True))
+        if isinstance(index, pd.TimedeltaIndex):
+            ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g} s"))
+    ax.margins(x=0.01)
+
+
+def line(ax: Axes, series: pd.Series, **style: Any) -> None:
+    """Draw a series of any length. Gaps stay open, and a point between two is a dot."""
+    import matplotlib as mpl
+
+    x, y = times(series.index), series.to_numpy(dtype=float)
+    if len(y) > CROWDED:
+        style.setdefault("linewidth", mpl.rcParams["lines.linewidth"] / 2)
+    if len(y) > 2 * STRETCHES:
+        kept = extremes(y, np.linspace(0, len(y), STRETCHES + 1).astype(int))
+        x, y = x[kept], y[kept]
+    seen = np.pad(~np.isnan(y), 1)
+    alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]
+    if alone.any():
+        style |= {"marker": ".", "markevery": alone.tolist()}
+    ax.plot(x, y, **style)
+
+
+def extremes(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return the places of both ends, and of the least and greatest value between edges."""
+    low, high = np.nan_to_num(values, nan=np.inf), np.nan_to_num(values, nan=-np.inf)
+    kept = {0, len(values) - 1}
+    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+        kept |= {start + low[start:stop].argmin(), start + high[start:stop].argmax()}
+    return np.array(sorted(kept))
+
+
+def short(name: str, length: int = 60) -> str:
+    """Return a name on one line, cut so that it cannot squeeze the plot."""
+    name = " ".join(name.split())
+    return name if len(name) <= length else name[: length - 1] + "…"
