@@ -9,7 +9,7 @@ import numpy as np
 from stl_components.decomposition.stl import STL
 from stl_components.saving import saved
 from stl_components.series import by_row
-from stl_components.series.batch import Array, Batch, IntArray, Note, Periods
+from stl_components.series.batch import Array, Batch, Note, Periods
 
 # A regressor is lost in the trend and seasons if they leave less than this share of its spread.
 LEAST_OWN_SPREAD = 0.02
@@ -49,10 +49,9 @@ class Effects:
             batch.regressor_names, batch.regressor_sources, coefficients, covariance, centres, lost
         )
 
-    def take(self, rows: IntArray) -> Effects:
-        """Return the effects of these rows."""
-        arrays = (self.coefficients, self.covariance, self.centres, self.lost)
-        return Effects(self.names, self.sources, *(array[rows] for array in arrays))
+    def at_centres(self) -> Array:
+        """Return the total effect with every regressor at its mean, (rows, 1)."""
+        return (self.coefficients * self.centres).sum(axis=1, keepdims=True)
 
     def parts(self, regressors: Array | None) -> dict[str, Array]:
         """Return the effect of each of the user's columns, (rows, steps)."""

@@ -13,6 +13,7 @@ from stl_components.limits import check_choice
 from stl_components.models import ets_forms
 from stl_components.models.base import BatchForecaster
 from stl_components.models.components import fit_adjusted
+from stl_components.models.ets_estimation import STARTS
 from stl_components.models.ets_selection import Candidates, akaike_weights
 from stl_components.models.fitted import Fitted
 from stl_components.series.batch import Batch, IntArray, Note, Periods
@@ -119,7 +120,9 @@ def takes_periods(periods: Periods) -> bool:
     return len(periods) <= 1 and all(period % 1 == 0 for period in periods)
 
 
-def fit_forms(batch: Batch, forms: IntArray, free_season: bool = False) -> Candidates:
+def fit_forms(
+    batch: Batch, forms: IntArray, free_season: bool = False, n_starts: int = len(STARTS)
+) -> Candidates:
     """Fit the forms, less their seasons if the batch has no period."""
     period = int(batch.periods[0]) if batch.periods and is_seasonal(forms) else 1
     if period == 1:
@@ -135,4 +138,4 @@ def fit_forms(batch: Batch, forms: IntArray, free_season: bool = False) -> Candi
             f"initial_season='estimate' takes periods up to {MAX_ESTIMATED_PERIOD}, not {period}. "
             "Leave it at 'classical'."
         )
-    return Candidates.fit(batch.values, period, forms, free_season)
+    return Candidates.fit(batch.values, period, forms, free_season, n_starts)

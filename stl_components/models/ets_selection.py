@@ -61,9 +61,18 @@ class Candidates:
         """The rows that no form fits. They get the naive forecast."""
         return ~np.isfinite(self.aicc).any(axis=1)
 
-    def best(self) -> FittedETS:
-        """Return the form with the least AICc for each row."""
-        return self._keep(self.aicc.argmin(axis=1)[:, None], np.ones((len(self.values), 1)))
+    def best(self, sources: IntArray | None = None) -> FittedETS:
+        """Return each row's form of least AICc; with ``sources``, as fitted to those rows."""
+        own = self.aicc.argmin(axis=1)[:, None]
+        if sources is None:
+            return self._keep(own, np.ones(own.shape))
+        other = Candidates(
+            self.values[sources], self.forms, self.theta[sources], self.aicc[sources]
+        )
+        fits = np.isfinite(np.take_along_axis(other.aicc, own, axis=1))
+        return other._keep(
+            np.where(fits, own, other.aicc.argmin(axis=1)[:, None]), np.ones(own.shape)
+        )
 
     def weighted(self, weights: Array) -> FittedETS:
         """Return all forms, with these weights."""

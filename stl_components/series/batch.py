@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from stl_components.saving import saved
+
 if TYPE_CHECKING:
     from stl_components.series.calendar import Calendar
 
@@ -17,6 +19,7 @@ Mask = NDArray[np.bool_]
 Periods = tuple[float, ...]
 
 
+@saved("batch")
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Regular series of one length and one set of periods, a row each.
@@ -77,6 +80,7 @@ class Future:
         return Future(self.horizon, None if self.regressors is None else self.regressors[rows])
 
 
+@saved("note")
 @dataclass(frozen=True, eq=False)
 class Note:
     """A choice or a fallback, kept as data so that it survives worker processes and saving.

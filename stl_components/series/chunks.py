@@ -26,9 +26,6 @@ MAX_CHUNK_ROWS = 2048
 MIN_ZERO_RUN = 6
 MAX_ZERO_SHARE = 0.3
 
-saved("batch")(Batch)
-saved("note")(Note)
-
 
 @saved("chunk")
 @dataclass(frozen=True, eq=False)

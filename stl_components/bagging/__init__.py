@@ -1,0 +1,1 @@
+"""Bootstrapping the remainder, and averaging the forecasts of the replicas."""

@@ -1,0 +1,232 @@
+"""A fitted bag: its members, and how their forecasts and paths are pooled."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_components.bagging.replicas import Bootstrap, without_effects
+from stl_components.decomposition.split import Split
+from stl_components.models.distribution import Analytic, Distribution, Simulated
+from stl_components.models.fitted import Components, Decomposed, Description, Fitted
+from stl_components.models.seasonal_naive import fit_seasonal_naive
+from stl_components.models.stacked import Stacked
+from stl_components.models.uncertainty import Uncertainty
+from stl_components.saving import saved
+from stl_components.series import by_row
+from stl_components.series.batch import Array, Batch, Future, IntArray, Mask, Note, season_names
+
+AGGREGATES = ("trimmed_mean", "median", "mean")
+# Cut from each end by the trimmed mean (Petropoulos, Hyndman and Bergmeir 2018).
+TRIM = 0.05
+FORMS_SHOWN = 4
+
+
+def member_weights(forecasts: Array, usable: Mask, aggregate: str) -> Array:
+    """Return the weights, like ``forecasts`` (rows, members, steps), that give the aggregate."""
+    usable = usable[..., None] & np.isfinite(forecasts)
+    count = usable.sum(axis=1, keepdims=True)
+    if aggregate == "mean":
+        return usable / count
+    order = np.argsort(np.where(usable, forecasts, np.inf), axis=1, kind="stable")
+    ranks = np.empty_like(order)
+    np.put_along_axis(ranks, order, np.arange(order.shape[1])[:, None], axis=1)
+    cut = (count - 1) // 2 if aggregate == "median" else (TRIM * count).astype(np.int64)
+    return ((ranks >= cut) & (ranks < count - cut)) / (count - 2 * cut)
+
+
+def weighted(values: Array, weights: Array) -> Array:
+    """Return the sum over members, where one without weight may be NaN."""
+    return (np.where(weights > 0, values, 0.0) * weights).sum(axis=1)
+
+
+@saved("bag")
+@dataclass(frozen=True, eq=False)
+class FittedBag(Decomposed):
+    """Members for each row, fitted to replicas from which the regressors' effects are gone.
+
+    Attributes
+    ----------
+    replicas : array (rows, members, n)
+    members : Fitted
+        Of rows × members series.
+    usable : array of bool (rows, members)
+        False for a member that failed or exploded.
+    on_series : bool
+        Whether the members were fitted again on the series itself.
+    """
+
+    bootstrap: Bootstrap
+    split: Split
+    replicas: Array
+    members: Fitted
+    usable: Mask
+    aggregate: str
+    on_series: bool = False
+    fallbacks: tuple[Note, ...] = ()
+
+    def member_forecasts(self, future: Future) -> Array:
+        """Return (rows, members, horizon), with the effects put back."""
+        own = self._by_row(self.members.forecast(Future(future.horizon)))
+        return self._shifted(own, self._effects(future.regressors))
+
+    def member_predictions(self) -> Array:
+        """Return one-step predictions of the history, (rows, members, n)."""
+        members = self.members
+        if not isinstance(members, Stacked):  # Foreign members would have to be refitted.
+            members = members.extend(Batch(self._repeated(self.replicas[:, 0]), self.split.periods))
+        return self._shifted(
+            self._by_row(members.in_sample()), self._effects(self.split.regressors)
+        )
+
+    def forecast(self, future: Future) -> Array:
+        return self._pooled(self.member_forecasts(future))
+
+    def in_sample(self) -> Array:
+        return self._pooled(self.member_predictions())
+
+    def forecast_components(self, future: Future, transformed: bool = False) -> Components:
+        """Weight each member's running sums of parts as its total is weighted."""
+        split, total = self.split, self.member_forecasts(future)
+        shift = -split.effects.at_centres() + np.zeros(total[:, 0].shape)
+        levels = self._member_levels(future)
+        sums = {name: self._shifted(level, shift) for name, level in levels.items()}
+        for name, effect in split.effects.parts(future.regressors).items():
+            shift = shift + effect
+            sums[name] = self._shifted(levels[next(reversed(levels))], shift)
+        sums["remainder"] = total
+        weights = member_weights(total, self.usable, self.aggregate)
+        running = np.stack([weighted(level, weights) for level in sums.values()], axis=1)
+        running = split.scale.forward_clipped(running) if transformed else running
+        return dict(zip(sums, np.diff(running, axis=1, prepend=0.0).swapaxes(0, 1), strict=True))
+
+    def components(self, transformed: bool = False) -> Components:
+        return self.split.components(transformed)
+
+    def lambdas(self) -> Array:
+        return self.split.scale.lambdas
+
+    def distribution(self, future: Future) -> Distribution:
+        """Every path is a future of one member; the members take turns."""
+        own = self.members.distribution(Future(future.horizon))
+        effects, size = self._effects(future.regressors), self.usable.shape[1]
+        loadings = self.split.effects.loadings(future.regressors)
+        listed, counts = np.argsort(~self.usable, axis=1, kind="stable"), self.usable.sum(axis=1)
+
+        def draw(rows: IntArray, rng: np.random.Generator) -> Array:
+            turns = rng.permutation(len(rows)) + rng.integers(size * len(rows))
+            paths = own.draw(rows * size + listed[rows, turns % counts[rows]], rng)
+            shift = None if effects is None else effects[rows]
+            for loading in loadings:
+                shift = shift + loading[rows] * rng.standard_normal((len(rows), 1))
+            return self._shifted(paths[:, None], shift, rows)[:, 0]
+
+        return Simulated(len(self.usable), future.horizon, draw)
+
+    def in_sample_distribution(self, future: Future) -> Distribution:
+        scale = self.split.scale
+        centre = scale.forward_clipped(self.in_sample())
+        errors = sum(self.split.components(transformed=True).values()) - centre
+        spread = Uncertainty.independent(np.sqrt(by_row.mean(errors**2)), centre.shape[1])
+        return Analytic(centre, spread, scale=scale)
+
+    def uncertainty(self, future: Future) -> Uncertainty:
+        return Uncertainty.from_variance(self.distribution(future).variance())
+
+    def extend(self, batch: Batch) -> FittedBag:
+        """Give every replica the new points as they are, and any revision of the old ones."""
+        series, n = without_effects(batch, self.split), self.replicas.shape[2]
+        replicas = np.repeat(series[:, None], self.usable.shape[1], axis=1)
+        scale, old = self.split.scale, series[:, None, :n]
+        noise = scale.forward_clipped(self.replicas) - scale.forward_clipped(self.replicas[:, :1])
+        revised = scale.inverse(scale.forward_clipped(old) + np.nan_to_num(noise))
+        replicas[..., :n] = np.where(old == self.replicas[:, :1], self.replicas, revised)
+        members = self.members.extend(self._member_batch(batch, replicas))
+        return replace(self, split=self.split.redo(batch), replicas=replicas, members=members)
+
+    def apply(self, batch: Batch) -> FittedBag:
+        split = self.split.redo(batch)
+        replicas = self._by_row(self.bootstrap.replicas(batch, split).values)
+        members = self.members.apply(self._member_batch(batch, replicas))
+        return replace(self, split=split, replicas=replicas, members=members)
+
+    def member_names(self, row: int) -> list[str]:
+        """Return the model that each member of a row chose."""
+        size = self.usable.shape[1]
+        return [
+            next(iter(self.members.describe(row * size + k).models.values()))[0]
+            if self.usable[row, k]
+            else "dropped"
+            for k in range(size)
+        ]
+
+    def describe(self, row: int) -> Description:
+        split, size = self.split, self.usable.shape[1]
+        first = self.members.describe(row * size + int(self.usable[row].argmax()))
+        counts = Counter(self.member_names(row)).most_common(FORMS_SHOWN)
+        block = self.bootstrap.block(int(by_row.count(self.replicas[row, 0])), split.periods)
+        how = f"The {self.aggregate.replace('_', ' ')} of {self.usable[row].sum()} members"
+        models = {
+            "bag": (
+                f"{how}, from blocks of {block}",
+                ", ".join(f"{count} × {name}" for name, count in counts),
+            ),
+            **{
+                "first member" + f"'s {part}" * (part != "series"): lines
+                for part, lines in first.models.items()
+            },
+            **split.effects.equations(row),
+        }
+        choices = (*split.scale.explain(row), *(f"In each member, {c}" for c in first.choices))
+        return Description(models, choices, first.n_parameters, split.scale.power(row))
+
+    def notes(self) -> tuple[Note, ...]:
+        inner = tuple(
+            note if note.rows is None else replace(note, rows=self._by_row(note.rows).any(axis=1))
+            for note in self.members.notes()
+        )
+        return self.split.notes() + self.fallbacks + inner
+
+    def _by_row(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(*self.usable.shape, *values.shape[1:])
+
+    def _repeated(self, values: Array) -> Array:
+        return values.repeat(self.usable.shape[1], axis=0)
+
+    def _pooled(self, each: Array) -> Array:
+        return weighted(each, member_weights(each, self.usable, self.aggregate))
+
+    def _member_batch(self, batch: Batch, replicas: Array) -> Batch:
+        values = self._repeated(replicas[:, 0]) if self.on_series else replicas
+        rows = np.arange(len(replicas)).repeat(replicas.shape[1])
+        copies = batch.part(batch.values, batch.periods).take(rows)
+        return replace(copies, values=values.reshape(len(rows), -1))
+
+    def _effects(self, regressors: Array | None) -> Array | None:
+        if regressors is None:
+            return None
+        return sum(self.split.effects.parts(regressors).values()) - self.split.effects.at_centres()
+
+    def _shifted(self, values: Array, shift: Array | None, rows: IntArray | None = None) -> Array:
+        """Add ``shift`` (rows, steps) on the Box-Cox scale, which has nothing below zero."""
+        scale = self.split.scale if rows is None else self.split.scale.take(rows)
+        if shift is None or not shift.any():
+            return np.where(np.isnan(scale.lambdas)[:, None, None], values, np.maximum(values, 0))
+        return scale.inverse(scale.forward_clipped(values) + shift[:, None])
+
+    def _member_levels(self, future: Future) -> Components:
+        """Return each member's trend, then with each season added, (rows, members, horizon)."""
+        split, future = self.split, Future(future.horizon)
+        names = ["trend", *season_names(split.periods)]
+        parts = self.members.forecast_components(future)
+        if all(name in parts for name in names):
+            levels = np.cumsum([self._by_row(parts[name]) for name in names], axis=0)
+            return dict(zip(names, levels, strict=True))
+        # These members do not name their seasons, so the bootstrap's own are taken out.
+        levels = [self._by_row(self.members.forecast(future))]
+        for period, season in reversed(list(zip(split.periods, split.seasons, strict=True))):
+            cycle = fit_seasonal_naive(Batch(season, (period,))).forecast(future)
+            levels.insert(0, self._shifted(levels[0], -cycle))
+        return dict(zip(names, levels * (1 if split.periods else 2), strict=True))

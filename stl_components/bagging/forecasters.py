@@ -1,0 +1,293 @@
+"""Bagging as sktime forecasters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stl_components.bagging.fitted import AGGREGATES, FittedBag
+from stl_components.bagging.members import (
+    Members,
+    assemble,
+    fit_apart,
+    fit_ets_members,
+    fit_together,
+)
+from stl_components.bagging.replicas import Bootstrap, bootstrap_stl, check_bootstrap
+from stl_components.explained import ExplainedForecaster
+from stl_components.forecaster import STLComponentForecaster
+from stl_components.limits import check_choice
+from stl_components.models import ets_forms
+from stl_components.models.base import BatchForecaster
+from stl_components.models.delegation import as_forecaster, fit_model
+from stl_components.models.ets import ETS
+from stl_components.models.fitted import Fitted
+from stl_components.models.measures import VALUE, Measure, Query, Results
+from stl_components.series.batch import Batch
+from stl_components.series.chunks import spread
+from stl_components.series.history import to_pandas
+
+
+class Bag(ExplainedForecaster):
+    """What the bagged forecasters share. A subclass writes ``_fit_members``."""
+
+    _tags = {
+        "capability:exogenous": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
+
+    n_members: int
+    decomposer: Any
+    box_cox: float | str | None
+    block_length: int | None
+    aggregate: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_bootstrap(self.n_members, self.decomposer, self.box_cox, self.block_length)
+        check_choice("aggregate", self.aggregate, AGGREGATES)
+
+    @property
+    def replicas_(self) -> pd.DataFrame:
+        """The series that the members were fitted to, time by member. Member 0 is ``y``.
+
+        With regressors, they are as they would be with every regressor at its mean.
+        """
+        state = self._fitted_state()
+        pieces = [(piece.chunk.take(piece.rows), piece) for piece in state.pieces]
+        each = [_bag(piece.fitted).replicas[piece.rows].swapaxes(1, 2) for _, piece in pieces]
+        laid = spread(state.history, [chunk for chunk, _ in pieces], each)
+        return state.history.frame(laid, range(self.n_members))
+
+    @property
+    def forms_(self) -> pd.Series | pd.DataFrame:
+        """The model that each member chose, or "dropped". Several series have a row each."""
+        names = self._fitted_state().by_series(
+            lambda piece: list(
+                map(_bag(piece.fitted).member_names, range(len(piece.chunk.series)))
+            ),
+            "form",
+        )
+        if isinstance(names, pd.Series):
+            return pd.DataFrame(names.tolist(), names.index).rename_axis(columns="member")
+        return pd.Series(names, name="form").rename_axis("member")
+
+    def predict_members(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """Return each member's point forecast, time by member; NaN for a dropped member.
+
+        Their spread is no prediction interval: for that, use ``predict_interval``.
+        """
+        self.check_is_fitted()
+        found = self._answer(self._check_fh(fh), self._check_X(X)[0], _Members(self.n_members))
+        return to_pandas(found.layout, found.values, found.index, range(self.n_members))
+
+    def _cost(self) -> int:
+        return int(self.n_members)
+
+    def _defaults(self) -> dict[str, Any]:
+        return {"decomposer": bootstrap_stl()}
+
+    def _fit_batch(self, batch: Batch) -> Fitted:
+        length = None if self.block_length is None else int(self.block_length)
+        bootstrap = Bootstrap(int(self.n_members), length)
+        split = bootstrap.split(batch, self.decomposer, self.box_cox)
+        replicas = bootstrap.replicas(batch, split)
+        members = self._fit_members(replicas)
+        on_series = getattr(self, "refit", False)
+        return assemble(bootstrap, split, replicas, members, self.aggregate, on_series)
+
+    def _fit_members(self, replicas: Batch) -> Members:
+        raise NotImplementedError
+
+
+class BaggedForecaster(Bag):
+    """Fit any forecaster to bootstrapped replicas of a series, and pool the forecasts.
+
+    Intervals come from the members' own future paths. Our own models are fitted as one batch.
+
+    Parameters
+    ----------
+    forecaster : sktime forecaster, darts model or None, default=None
+        None is ``STLComponentForecaster()``. It is given the periods unless it has its own.
+    n_members : int, default=100
+        The series itself, and ``n_members - 1`` replicas.
+    sp : number, list of numbers or "auto", default="auto"
+    decomposer : decomposer or None, default=None
+        What finds the remainder. None is ``STL(seasonal_window="auto")``.
+    box_cox : "auto", float or None, default="auto"
+        The scale on which the remainder is resampled. Members get the data's own units.
+    block_length : int or None, default=None
+        None is two cycles, or 8 without a season, and at most half the series.
+    aggregate : {"trimmed_mean", "median", "mean"}, default="trimmed_mean"
+        The trimmed mean leaves out 5% at each end.
+    random_state : int, generator or None, default=None
+    n_jobs, verbose, on_error
+        As in ``STLComponentForecaster``.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from stl_components import BaggedForecaster, Theta
+    >>> bag = BaggedForecaster(Theta(), n_members=20, random_state=0).fit(load_airline())
+    >>> bag.predict_members([1, 2, 3]).shape
+    (3, 20)
+    """
+
+    def __init__(
+        self,
+        forecaster: Any = None,
+        n_members: int = 100,
+        sp: Any = "auto",
+        decomposer: Any = None,
+        box_cox: float | str | None = "auto",
+        block_length: int | None = None,
+        aggregate: str = "trimmed_mean",
+        random_state: Any = None,
+        n_jobs: int = 1,
+        verbose: bool = False,
+        on_error: str = "raise",
+    ) -> None:
+        self.forecaster = forecaster
+        self.n_members = n_members
+        self.sp = sp
+        self.decomposer = decomposer
+        self.box_cox = box_cox
+        self.block_length = block_length
+        self.aggregate = aggregate
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.on_error = on_error
+        super().__init__()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.forecaster is not None:
+            as_forecaster("forecaster", self.forecaster)
+
+    def _defaults(self) -> dict[str, Any]:
+        return {**super()._defaults(), "forecaster": STLComponentForecaster()}
+
+    def _fit_members(self, replicas: Batch) -> Members:
+        given = STLComponentForecaster() if self.forecaster is None else self.forecaster
+        member = as_forecaster("forecaster", given)
+        if isinstance(member, BatchForecaster):
+            return fit_together(partial(fit_model, member), replicas)
+        return fit_apart(partial(fit_model, member), replicas)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's conformance suite."""
+        return [
+            {"n_members": 2, "random_state": 0},
+            {"forecaster": ETS("ANN"), "n_members": 3, "aggregate": "median", "random_state": 1},
+        ]
+
+
+class BaggedETSForecaster(Bag):
+    """Bagged exponential smoothing, with all members fitted as one batch.
+
+    For a period above 24, a fractional one, or several, each member is STL plus
+    non-seasonal ETS.
+
+    Parameters
+    ----------
+    model, damped
+        The forms that each member chooses from, as in ``ETS``.
+    n_members, sp, decomposer, box_cox, block_length, aggregate, random_state
+        As in ``BaggedForecaster``.
+    n_jobs, verbose, on_error
+        As in ``STLComponentForecaster``.
+    refit : bool, default=False
+        Whether the replicas only choose the forms, which are then fitted to the series itself.
+
+    References
+    ----------
+    Bergmeir, Hyndman and Benítez (2016), Bagging exponential smoothing methods using STL
+    decomposition and Box-Cox transformation.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from stl_components import BaggedETSForecaster
+    >>> BaggedETSForecaster(random_state=0).fit(load_airline()).replicas_.shape
+    (144, 100)
+    """
+
+    def __init__(
+        self,
+        model: str | Sequence[str] = "ZZZ",
+        damped: bool | None = None,
+        n_members: int = 100,
+        sp: Any = "auto",
+        decomposer: Any = None,
+        box_cox: float | str | None = "auto",
+        block_length: int | None = None,
+        aggregate: str = "trimmed_mean",
+        random_state: Any = None,
+        n_jobs: int = 1,
+        verbose: bool = False,
+        on_error: str = "raise",
+        refit: bool = False,
+    ) -> None:
+        self.model = model
+        self.damped = damped
+        self.n_members = n_members
+        self.sp = sp
+        self.decomposer = decomposer
+        self.box_cox = box_cox
+        self.block_length = block_length
+        self.aggregate = aggregate
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.on_error = on_error
+        self.refit = refit
+        super().__init__()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        ets_forms.check_specification(self.model, self.damped)
+        check_choice("refit", self.refit, (False, True))
+
+    def _fit_members(self, replicas: Batch) -> Members:
+        forms = ets_forms.allowed_forms(self.model, self.damped)
+        refit_every = int(self.n_members) if self.refit else None
+        return fit_together(partial(fit_ets_members, forms, refit_every), replicas)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's conformance suite."""
+        return [
+            {"n_members": 3, "random_state": 0},
+            {"n_members": 4, "sp": 3, "refit": True, "aggregate": "mean", "random_state": 1},
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class _Members(Measure):
+    count: int
+    gaps = True
+
+    def width(self, steps: int) -> int:
+        return self.count
+
+    def inside(self, query: Query) -> Results:
+        return self._usable(query, _bag(query.fitted).member_predictions())
+
+    def ahead(self, query: Query) -> Results:
+        return self._usable(query, _bag(query.fitted).member_forecasts(query.future))
+
+    def _usable(self, query: Query, each: np.ndarray) -> Results:
+        return {VALUE: np.where(_bag(query.fitted).usable[..., None], each, np.nan)[query.rows]}
+
+
+def _bag(fitted: Fitted) -> FittedBag:
+    assert isinstance(fitted, FittedBag)
+    return fitted

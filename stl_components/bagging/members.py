@@ -1,0 +1,118 @@
+"""Fitting the members of a bag, and leaving out those that fail or explode."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stl_components.bagging.fitted import FittedBag
+from stl_components.bagging.replicas import Bootstrap
+from stl_components.decomposition.split import Split
+from stl_components.decomposition.stl import forecasting_stl
+from stl_components.models.components import fit_adjusted
+from stl_components.models.ets import fit_forms, is_seasonal, takes_periods
+from stl_components.models.fitted import Fitted
+from stl_components.models.stacked import Stacked, each_row
+from stl_components.series.batch import Array, Batch, Future, IntArray, Mask, Note
+
+# A member has exploded if, within two cycles and at least this many steps, it strays from the
+# members' median by more than so many ranges of the data.
+PROBE_STEPS = 24
+EXPLODED_RANGES = 10.0
+
+# Past this period, as in R, a seasonal state for each phase is too noisy to be of use.
+MAX_PERIOD = 24
+
+Members = tuple[Fitted, Mask]
+
+
+def fit_together(fit: Callable[[Batch], Fitted], replicas: Batch) -> Members:
+    """Fit all replicas as one batch. If that fails, find out which of them can be fitted."""
+    try:
+        return fit(replicas), np.ones(len(replicas.values), dtype=bool)
+    except ValueError:
+        return fit_apart(fit, replicas)
+
+
+def fit_apart(fit: Callable[[Batch], Fitted], replicas: Batch) -> Members:
+    """Fit one replica at a time. Raise the first error if none can be fitted."""
+    models: list[Fitted | None] = []
+    errors = []
+    for replica in each_row(replicas):
+        try:
+            model = fit(replica)
+            model.forecast(Future(1))
+            models.append(model)
+        except ImportError:
+            raise
+        except Exception as error:
+            models.append(None)
+            errors.append(error)
+    stand_in = next(filter(None, models), None)
+    if stand_in is None:
+        raise errors[0]
+    fitted = np.array([model is not None for model in models])
+    return Stacked(tuple(model or stand_in for model in models)), fitted
+
+
+def fit_ets_members(forms: IntArray, refit_every: int | None, replicas: Batch) -> Fitted:
+    """Fit each replica's best form; with ``refit_every``, to the first replica of its series."""
+    periods = replicas.periods
+    rows = np.arange(len(replicas.values))
+    series = None if refit_every is None else rows - rows % refit_every
+
+    def fit(batch: Batch) -> Fitted:
+        # The members' errors average out, so one start is enough for each.
+        return fit_forms(batch, forms, n_starts=1).best(series)
+
+    if not is_seasonal(forms) or (takes_periods(periods) and max(periods, default=1) <= MAX_PERIOD):
+        return fit(replicas)
+    if series is None:
+        return fit_adjusted(replicas, fit, "ETS", None)
+
+    def fit_on_series(adjusted: Batch) -> Fitted:
+        split = Split.fit(replicas, forecasting_stl(), None)
+        return fit(adjusted.part(split.trend + split.remainder))
+
+    return fit_adjusted(replicas.take(series), fit_on_series, "ETS", None)
+
+
+def assemble(
+    bootstrap: Bootstrap,
+    split: Split,
+    replicas: Batch,
+    members: Members,
+    aggregate: str,
+    on_series: bool = False,
+) -> FittedBag:
+    """Return the bag, with a warning for each row that lost members."""
+    model, fitted = members
+    shape = (len(split.trend), bootstrap.n_members, -1)
+    values = replicas.values.reshape(shape)
+    steps = max(PROBE_STEPS, 2 * round(min(split.periods, default=1)))
+    with np.errstate(all="ignore"):
+        probe = model.forecast(Future(steps)).reshape(shape)
+        usable = _sound(probe, fitted.reshape(shape[:2]), values[:, 0])
+    if not usable.any(axis=1).all():
+        raise ValueError("No member of the bag gives a finite forecast. Use another forecaster.")
+    lost = (~usable).sum(axis=1)
+    notes = tuple(
+        Note(
+            f"{count} of {bootstrap.n_members} members failed or exploded, and were dropped.",
+            "DroppedMembersWarning",
+            lost == count,
+        )
+        for count in np.unique(lost[lost > 0])
+    )
+    return FittedBag(bootstrap, split, values, model, usable, aggregate, on_series, notes)
+
+
+def _sound(probe: Array, fitted: Mask, series: Array) -> Mask:
+    finite = fitted & np.isfinite(probe).all(axis=2)
+    ordered = np.sort(np.where(finite[..., None], probe, np.inf), axis=1)
+    middle = np.take_along_axis(ordered, ((finite.sum(axis=1) - 1) // 2)[:, None, None], axis=1)
+    spread = np.nanmax(series, axis=1) - np.nanmin(series, axis=1)
+    # A short series may have a small range and a steep trend, which the median then shows.
+    spread += np.ptp(middle[:, 0], axis=1) + 1e-6 * np.nanmax(np.abs(series), axis=1)
+    return finite & (np.abs(probe - middle).max(axis=2) <= EXPLODED_RANGES * spread[:, None])
