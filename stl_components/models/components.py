@@ -45,7 +45,7 @@ def fit_components(batch: Batch, recipe: Recipe) -> FittedComponents:
     split = Split.fit(own, recipe.decomposer, recipe.box_cox)
     adjusted = split.trend + split.remainder
     mode = recipe.remainder if isinstance(recipe.remainder, str) else "model"
-    transient = Transient.fit(adjusted, batch.periods) if mode == "auto" else None
+    transient = Transient.fit(split) if mode == "auto" else None
     trend, remainder = inputs(batch, split, mode, transient, recipe.forward)
     seasons = tuple(
         (recipe.seasonal or fit_seasonal_naive)(batch.part(season, (period,)))

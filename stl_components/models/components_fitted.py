@@ -7,15 +7,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_components.decomposition.split import Split
+from stl_components.models.calibration import (
+    TAIL_FREEDOM,
+    hidden_variance,
+    recent_volatility,
+    widen_season,
+)
 from stl_components.models.distribution import Analytic, Distribution
 from stl_components.models.fitted import Components, Decomposed, Description, Fitted
 from stl_components.models.transient import Transient
 from stl_components.models.uncertainty import Uncertainty
 from stl_components.saving import saved
-from stl_components.series import by_row
-from stl_components.series.batch import Array, Batch, Future, Note, season_names
+from stl_components.series.batch import Array, Batch, Future, Note, Periods, season_names
 
-K = dict(cycles=8.0, hidden=2.0, cap=2.0, change=1.0, df=8.0, ar=1.0, ardis=1.0)
+
+@saved("seasonless_batch")
+@dataclass(frozen=True, eq=False)
+class Seasonless(Batch):
+    """A trend or a remainder. It has no periods, but a model may ask for those of its series."""
+
+    series_periods: Periods = ()
 
 
 def inputs(
@@ -26,6 +37,7 @@ def inputs(
     if transient is not None:
         trend = transient.lasting()
     carrier = replace(batch, periods=()) if forward else batch.part(batch.values)
+    carrier = Seasonless(**vars(carrier) | {"series_periods": batch.periods})
     return replace(carrier, values=trend), replace(carrier, values=split.remainder)
 
 
@@ -80,11 +92,11 @@ class FittedComponents(Decomposed):
 
     def distribution(self, future: Future) -> Distribution:
         total = sum(self._parts(future).values(), np.zeros(()))
-        return Analytic(total, self._errors(future), K["df"], self.split.scale)
+        return Analytic(total, self.errors(future), TAIL_FREEDOM, self.split.scale)
 
     def in_sample_distribution(self, future: Future) -> Distribution:
-        errors = self._errors(future).first_step(self.split.trend.shape[1])
-        return Analytic(self._one_step(), errors, K["df"], self.split.scale)
+        errors = self.errors(future).first_step(self.split.trend.shape[1])
+        return Analytic(self._one_step(), errors, TAIL_FREEDOM, self.split.scale)
 
     def uncertainty(self, future: Future) -> Uncertainty:
         return Uncertainty.from_variance(self.distribution(future).variance())
@@ -153,20 +165,17 @@ class FittedComponents(Decomposed):
         if not self.bias_adjust:
             return 0.0
         scale = self.split.scale
-        return scale.inverse(total) * (
-            scale.mean_factor(total, self._errors(future).variance()) - 1
-        )
+        return scale.inverse(total) * (scale.mean_factor(total, self.errors(future).variance()) - 1)
 
-    def _errors(self, future: Future) -> Uncertainty:
-        errors, age = self._adjusted_errors(future), self.season_age
+    def errors(self, future: Future) -> Uncertainty:
+        """Return the errors of all components together, on the transformed scale."""
+        split, age = self.split, self.season_age
+        errors = self._adjusted_errors(future)
         for model in self.seasons:
-            errors += (
-                model.uncertainty(Future(age + future.horizon))
-                .after(age)
-                .scaled(np.full(1, K["change"]))
-            )
-        hidden = Uncertainty.independent(np.sqrt(self._hidden_variance()), future.horizon)
-        return errors + replace(hidden, loadings=self.split.effects.loadings(future.regressors))
+            errors += widen_season(model.uncertainty(Future(age + future.horizon)).after(age))
+        hidden = Uncertainty.independent(np.sqrt(hidden_variance(split, age)), future.horizon)
+        errors += replace(hidden, loadings=split.effects.loadings(future.regressors))
+        return errors.scaled(np.sqrt(recent_volatility(split)))
 
     def _adjusted_errors(self, future: Future) -> Uncertainty:
         """Return the errors of trend + remainder."""
@@ -182,23 +191,8 @@ class FittedComponents(Decomposed):
             separate = self.transient.separate.astype(float)
             whole = self.transient.model.uncertainty(future)
             slope = replace(whole, loadings=errors.loadings or whole.loadings)
-            errors = errors.scaled(1 - separate) + slope.scaled(separate * K["ar"])
+            errors = errors.scaled(1 - separate) + slope.scaled(separate)
         return errors
-
-    def _hidden_variance(self) -> Array:
-        """Return the noise that the seasons took in.
-
-        It counts twice: it is missing from what the other models saw, and it comes back in
-        the seasonal forecast.
-        """
-        split = self.split
-        noise, hidden = by_row.variance(split.remainder), np.zeros(len(split.trend))
-        for period, season in zip(split.periods, split.seasons, strict=True):
-            cycles = min((season.shape[1] - self.season_age) / period, K["cycles"])
-            hidden += np.minimum(
-                K["hidden"] * noise / (cycles - 1), K["cap"] * by_row.variance(season)
-            )
-        return hidden
 
     def _follow(self, batch: Batch, split: Split, same_series: bool) -> FittedComponents:
         """Carry every model but the seasons' over to a new split."""

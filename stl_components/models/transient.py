@@ -6,17 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stl_components.decomposition.split import Split
 from stl_components.kernels.autoregression import fill_forward
 from stl_components.models.autoregression_fitted import FittedAutoregression, fit_autoregression
 from stl_components.models.ets_forms import allowed_forms
 from stl_components.models.ets_selection import Candidates
 from stl_components.saving import saved
 from stl_components.series import by_row
-from stl_components.series.batch import Array, Batch, Future, Mask, Periods
+from stl_components.series.batch import Array, Batch, Future, Mask
 
-# The autoregression must beat simple smoothing by this much AICc. Chosen on validation windows
-# of M3, Tourism and M4 Hourly: with less, monthly series lose accuracy.
-FIRM_GAIN = 20.0
+# A remainder has structure if its lag-1 autocorrelation is above the first figure, and an
+# autoregression beats exponential smoothing by the second in AICc. AICc alone is fooled by the
+# echo that a fitted season leaves. Chosen on validation windows of M3, Tourism and M4 Hourly.
+PERSISTENT = 0.3
+FIRM_GAIN = 10.0
 # Lags that sum to nearly 1 are a changing slope, which is the trend model's business.
 MAX_LAG_SUM = 0.75
 
@@ -37,15 +40,19 @@ class Transient:
     gain: Array
 
     @classmethod
-    def fit(cls, adjusted: Array, periods: Periods) -> Transient:
-        """Fit every row, and keep the lags where they firmly beat exponential smoothing."""
-        model = fit_autoregression(adjusted, periods[:1], differences=1)
-        n, order = by_row.count(adjusted), (model.phi != 0).sum(axis=1)
-        spread = np.maximum(model.sigma**2, np.finfo(float).tiny)
-        aicc = n * (np.log(2 * np.pi * spread) + 1) + order + 4
-        rival = Candidates.fit(adjusted, 1, allowed_forms("AZN", None), n_starts=1)
-        gain = np.where(rival.failed | (order == 0), 0.0, rival.aicc.min(axis=1) - aicc)
-        separate = (gain > FIRM_GAIN) & (model.phi.sum(axis=1) < MAX_LAG_SUM)
+    def fit(cls, split: Split) -> Transient:
+        """Fit every row, and keep the lags where they firmly help."""
+        adjusted, rest = split.trend + split.remainder, split.remainder
+        echo = by_row.ratio(by_row.mean(rest[:, 1:] * rest[:, :-1]), by_row.mean(rest**2))
+        rows, gain = np.flatnonzero(echo > PERSISTENT), np.zeros(len(rest))
+        model = fit_autoregression(adjusted, split.periods[:1], None if len(rows) else 0, 1)
+        order = (model.phi != 0).sum(axis=1)
+        if len(rows):
+            spread = np.maximum(model.sigma**2, np.finfo(float).tiny)
+            aicc = by_row.count(adjusted) * (np.log(2 * np.pi * spread) + 1) + order + 4
+            rival = Candidates.fit(adjusted[rows], 1, allowed_forms("AZN", None), n_starts=1)
+            gain[rows] = np.where(rival.failed, 0.0, rival.aicc.min(axis=1) - aicc[rows])
+        separate = (gain > FIRM_GAIN) & (order > 0) & (model.phi.sum(axis=1) < MAX_LAG_SUM)
         phi = (model.phi * separate[:, None])[:, : (order * separate).max()]
         return cls(replace(model, phi=phi), separate, gain)
 

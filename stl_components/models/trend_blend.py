@@ -24,7 +24,12 @@ DRIFT_SHARES = np.array([0.5, 1.0])
 # The twin takes over as it gains from 12 to 20 in −2 log-likelihood: a steady line is not
 # halved. These and the next were chosen on validation windows of M3, Tourism and M4 Hourly.
 FIRM_SLOPE = (12.0, 20.0)
-K = dict(drift=1.0, floor=0.0, recent=0.0, dis=1.0, scale=1.0, mem=0.3, dfloor=0.0)
+# Doubts that the forms' own variances leave out, each as a share of a variance: that the level
+# drifts by σ² / n a step although α says it does not, that a lively level loses its slope, and
+# that the forms' disagreement is real.
+LEVEL_DOUBT = 2.0
+SLOPE_DOUBT = 0.1
+DISAGREEMENT = 0.5
 
 
 class TrendBlend(BatchForecaster):
@@ -97,22 +102,16 @@ class FittedBlend(Fitted):
         return self.forms.in_sample()
 
     def uncertainty(self, future: Future) -> Uncertainty:
-        """Add to the forms' own errors that of the slope, which they take as known."""
-        model = self.forms
-        n, steps = by_row.count(model.values), np.arange(1, future.horizon + 1)
-        sigma, alpha = (model.sigma * model.weights).sum(axis=1), model.final[:, -1, ALPHA]
-        drift = (sigma * np.sqrt(K["drift"] * (alpha**2 + K["dfloor"]) / n + 12 / n**3))[
-            :, None
-        ] * steps
+        """Add to the forms' own errors those of the parameters, which they take as known."""
+        model, steps = self.forms, np.arange(1, future.horizon + 1)
+        n, sigma = by_row.count(model.values), (model.sigma * model.weights).sum(axis=1)
+        alpha, slope = model.final[:, -1, ALPHA], model.final[:, -1, SLOPE]
+        slope_variance = sigma**2 * (alpha**2 / n + 12 / n**3) + SLOPE_DOUBT * alpha * slope**2
+        level = (sigma * np.sqrt(LEVEL_DOUBT / n))[:, None] * (steps > 1)
         own = model.uncertainty(future)
-        errors = (model.values - model.in_sample()) ** 2
-        w = np.exp(-np.arange(errors.shape[1])[::-1] / (K["mem"] * errors.shape[1]))
-        recent = by_row.ratio(
-            by_row.mean(errors * w) / by_row.mean(0 * errors + w), by_row.mean(errors), 1.0
-        )
-        extra = K["floor"] * (sigma / n**0.5)[:, None] * (steps > 1)
-        return Uncertainty((*own.responses, extra), (K["dis"] * own.loadings[0], drift)).scaled(
-            K["scale"] * np.sqrt(1 + K["recent"] * (recent - 1))
+        return Uncertainty(
+            (*own.responses, level),
+            (np.sqrt(DISAGREEMENT) * own.loadings[0], np.sqrt(slope_variance)[:, None] * steps),
         )
 
     def extend(self, batch: Batch) -> FittedBlend:
