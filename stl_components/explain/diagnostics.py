@@ -84,6 +84,8 @@ def _ljung_box(residuals: Array, periods: Periods, n_parameters: int) -> _Result
         reading = "No sign of autocorrelation in the residuals."
     elif abs(correlations[worst]) < SLIGHT:
         reading = f"Autocorrelated, but slightly: the largest is {where}."
+    elif correlations[worst] < 0 and any((worst + 1) % period == 0 for period in periods):
+        reading = f"Autocorrelated, most of all {where}: the season has taken in some noise."
     else:
         reading = f"Autocorrelated, most of all {where}: a pattern is left."
     return _Result(reading, statistic, p_value, lags, df)
@@ -118,9 +120,7 @@ def _kpss(values: Array) -> _Result:
 
     statistic, p_value, lags = _as_tuple(kpss, values)[:3]
     # The test's table ends at these p-values.
-    bound = (
-        " (p is 0.1 or more)" if p_value >= 0.1 else " (p is 0.01 or less)" * int(p_value <= 0.01)
-    )
+    bound = {0.1: " (p is 0.1 or more)", 0.01: " (p is 0.01 or less)"}.get(p_value, "")
     reading = "No sign of drift in the residuals" if p_value >= LEVEL else "The residuals drift"
     return _Result(f"{reading}{bound}.", statistic, p_value, lags)
 

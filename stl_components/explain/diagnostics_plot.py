@@ -30,24 +30,27 @@ LEAST_POINTS = 4
 def diagnostics_figure(view: SeriesView) -> Figure:
     """Draw a row for the series and for each component, all on the model's scale."""
     parts = view.transformed.iloc[view.modelled]
-    rows = [(view.name, parts.sum(axis=1, skipna=False))]
-    rows += [(name, parts[name]) for name in view.shown_parts()]
+    # For the statistics, a gap has a remainder of zero. Filling the series with its mean instead
+    # would look like noise, and show in the PACF.
+    filled = parts.fillna(0.0)
+    rows = [(view.name, parts.sum(axis=1, skipna=False), filled.sum(axis=1))]
+    rows += [(name, parts[name], filled[name]) for name in view.shown_parts()]
     cycles = [round(2 * period) + 1 for period in view.periods if period <= LONGEST_PERIOD]
     lags = min(max([LEAST_LAGS, *cycles]), len(parts) // 2)
     figure = new_figure(2.1, 0.2 + 0.34 * len(rows))
     grid = figure.subplots(len(rows), 4, sharex="col", width_ratios=[1.5, 1, 1, 1])
-    for axes, (name, series) in zip(grid, rows, strict=True):
+    for axes, (name, series, whole) in zip(grid, rows, strict=True):
         line(axes[0], series, color="C0")
-        time_axis(axes[0], series.index, ticks=6)
+        time_axis(axes[0], series.index, ticks=5)
         axes[0].set_title(short(name, 40), loc="left", fontsize="medium", **LITERAL)
-        values, n = series.to_numpy() / view.resolution(), int(series.count())
-        if n < LEAST_POINTS or np.nanstd(values) <= 1:
+        values, n = whole.to_numpy() / view.resolution(), int(series.count())
+        if n < LEAST_POINTS or values.std() <= 1:
             for ax in axes[1:]:
                 reason = "too few points" if n < LEAST_POINTS else "constant"
                 ax.text(0.5, 0.5, reason, ha="center", va="center", transform=ax.transAxes)
                 ax.set_yticks([])
             continue
-        values = (values - np.nanmean(values)) / np.nanstd(values)
+        values = (values - values.mean()) / values.std()
         correlations = autocorrelations(values, lags)
         _stems(axes[1], correlations[1:], n)
         _stems(axes[2], _partial(correlations), n)
@@ -75,15 +78,15 @@ def _stems(ax: Axes, correlations: Array, n: int) -> None:
     # White noise stays inside this band at 95% of the lags.
     ax.axhspan(-1.96 / n**0.5, 1.96 / n**0.5, color="C1", alpha=0.25, linewidth=0)
     ax.locator_params(axis="x", integer=True, nbins=5)
-    ax.set_ylim(-1.05, 1.05)
+    ax.set(ylim=(-1.05, 1.05), yticks=[-1, 0, 1])
 
 
 def _periodogram(ax: Axes, values: Array, periods: Periods) -> None:
-    """Draw each period's share of the variance. Gaps count as the mean."""
+    """Draw each period's share of the variance."""
     import matplotlib as mpl
     from matplotlib import ticker
 
-    power = np.abs(np.fft.rfft(np.nan_to_num(values))[1:]) ** 2
+    power = np.abs(np.fft.rfft(values)[1:]) ** 2
     power, lengths = power / power.sum(), len(values) / np.arange(1, len(power) + 1)
     if len(power) > 2 * STRETCHES:
         edges = np.unique(np.geomspace(1, len(power) + 1, STRETCHES).round().astype(int)) - 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,9 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 STRETCHES = 2000
 # A longer line is drawn finer, so that its swings do not merge.
 CROWDED = 400
+# For ticks years, months, days, hours, minutes and seconds apart. Each is complete, because
+# matplotlib's shared label names the last tick's month, which misleads about all the others.
+DATE_FORMATS = ["%Y", "%b\n%Y", "%d %b\n%Y", *["%H:%M\n%Y-%m-%d"] * 2, "%H:%M\n%S.%f"]
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -60,7 +64,10 @@ def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> None:
         zone = getattr(index, "tz", None) or "UTC"
         locator = dates.AutoDateLocator(zone, minticks=2, maxticks=max(ticks, 5))
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+        formatter = dates.ConciseDateFormatter(
+            locator, zone, DATE_FORMATS, zero_formats=DATE_FORMATS, show_offset=False
+        )
+        ax.xaxis.set_major_formatter(formatter)
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(ticks - 1, integer=True))
         if isinstance(index, pd.TimedeltaIndex):
@@ -89,7 +96,7 @@ def extremes(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Return the places of both ends, and of the least and greatest value between edges."""
     low, high = np.nan_to_num(values, nan=np.inf), np.nan_to_num(values, nan=-np.inf)
     kept = {0, len(values) - 1}
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start, stop in pairwise(edges):
         kept |= {start + low[start:stop].argmin(), start + high[start:stop].argmax()}
     return np.array(sorted(kept))
 

@@ -57,7 +57,8 @@ def forecast_figure(
     ax.set_title(_title(view, forecast), **LITERAL)
     ax.legend(
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.1),
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3,
         ncols=6,
         frameon=False,
         columnspacing=1.2,
@@ -98,14 +99,17 @@ def _fan(ax: Axes, forecast: ForecastView) -> None:
     from matplotlib.colors import to_rgba
 
     x, count = times(forecast.components.index), len(forecast.intervals)
-    for rank, (coverage, bounds) in enumerate(forecast.intervals.items()):
-        percent = r"\%" if mpl.rcParams["text.usetex"] else "%"
-        color = to_rgba(FUTURE, (0.16 + 0.16 * rank / max(count - 1, 1)) * min(1, 3 / count))
-        label = f"{100 * coverage:g}{percent}"
+    percent = r"\%" if mpl.rcParams["text.usetex"] else "%"
+    for layers, (coverage, bounds) in enumerate(forecast.intervals.items(), start=1):
+        alpha = min(0.25, 0.55 / count)
+        color = to_rgba(FUTURE, alpha)
         if len(x) > 1:
-            ax.fill_between(x, *bounds.T, facecolor=color, linewidth=0, label=label)
+            ax.fill_between(x, *bounds.T, facecolor=color, linewidth=0)
         else:
-            ax.vlines(x, *bounds.T, color=color, linewidth=8, label=label)
+            ax.vlines(x, *bounds.T, color=color, linewidth=8)
+        # A band lies on the wider ones, so its key needs the shade of them all.
+        shade = to_rgba(FUTURE, 1 - (1 - alpha) ** layers)
+        ax.fill([], [], facecolor=shade, linewidth=0, label=f"{100 * coverage:g}{percent}")
 
 
 def _title(view: SeriesView, forecast: ForecastView | None) -> str:

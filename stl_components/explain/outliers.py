@@ -16,6 +16,10 @@ MAD_TO_SD = 1.4826
 # A spike's echo in other points is smaller than this share of the spike.
 ECHO = 0.7
 MAX_ROUNDS = 40
+# So many thresholds away, a point is no echo.
+CLEAR = 2
+# The spread is also measured in bands of level, each with at least so many points.
+MAX_BANDS, BAND_POINTS = 5, 60
 
 
 def find_outliers(view: SeriesView, threshold: float) -> pd.DataFrame:
@@ -30,14 +34,11 @@ def find_outliers(view: SeriesView, threshold: float) -> pd.DataFrame:
     parts = view.transformed.iloc[view.modelled]
     effects = parts.filter(regex="^effect_").sum(axis=1).to_numpy()
     values, floor = view.on_model_scale(view.y) - effects, view.resolution()
-    aside = np.zeros(len(values), dtype=bool)
-    for _ in range(MAX_ROUNDS):
-        expected, scores = _scores(values, aside, view.periods, floor)
-        left = np.where(aside, 0.0, np.abs(scores))
-        more = aside | (left > max(threshold, ECHO * left.max()))
-        if more.sum() == aside.sum() or 2 * more.sum() >= np.count_nonzero(~np.isnan(values)):
-            break
-        aside = more
+    nothing = np.zeros(len(values), dtype=bool)
+    _, scores = _search(values, nothing, view.periods, floor, threshold)
+    # An echo can be set aside before its spike, so all but the clear cases must qualify again.
+    clear = np.abs(scores) > CLEAR * threshold
+    expected, scores = _search(values, clear, view.periods, floor, threshold)
     found = {
         "observed": view.y.to_numpy()[view.modelled],
         "expected": view.scale.inverse((expected + effects)[None])[0],
@@ -46,11 +47,35 @@ def find_outliers(view: SeriesView, threshold: float) -> pd.DataFrame:
     return pd.DataFrame(found, parts.index)[np.abs(scores) > threshold]
 
 
-def _scores(values: Array, aside: Mask, periods: Periods, floor: float) -> tuple[Array, Array]:
-    """Return a fit that ignores some points, and every point's distance from it. A gap's is 0."""
-    trend, seasons = STL().split(np.where(aside, np.nan, values)[None], periods)
-    expected = (trend + sum(seasons))[0]
-    expected = expected + np.nanmedian(values - expected)
-    remainder = values - expected
-    spread = max(MAD_TO_SD * float(np.nanmedian(np.abs(remainder))), floor)
-    return expected, np.nan_to_num(remainder / spread)
+def _search(
+    values: Array, aside: Mask, periods: Periods, floor: float, threshold: float
+) -> tuple[Array, Array]:
+    """Set aside the largest points in turn. Return the last fit, and the distances from it."""
+    limit = np.count_nonzero(~np.isnan(values)) / 2
+    aside = aside & (aside.sum() < limit)
+    for _ in range(MAX_ROUNDS):
+        trend, seasons = STL().split(np.where(aside, np.nan, values)[None], periods)
+        expected = (trend + sum(seasons))[0]
+        expected = expected + np.nanmedian(values - expected)
+        scores = _scores(values - expected, expected, floor)
+        left = np.where(aside, 0.0, np.abs(scores))
+        more = aside | (left > max(threshold, ECHO * left.max()))
+        if more.sum() == aside.sum() or more.sum() >= limit:
+            break
+        aside = more
+    return expected, scores
+
+
+def _scores(remainder: Array, level: Array, floor: float) -> Array:
+    """Return the remainder in robust standard deviations, and 0 in a gap.
+
+    One spike can sway λ, and leave the spread uneven. So points at a level with more spread
+    than the whole series has are judged by that.
+    """
+    known, scores = np.flatnonzero(~np.isnan(remainder)), np.zeros(len(remainder))
+    size = np.abs(remainder)
+    least = max(MAD_TO_SD * float(np.median(size[known])), floor)
+    bands = min(max(len(known) // BAND_POINTS, 1), MAX_BANDS)
+    for band in np.array_split(known[np.argsort(level[known])], bands):
+        scores[band] = remainder[band] / max(MAD_TO_SD * float(np.median(size[band])), least)
+    return scores

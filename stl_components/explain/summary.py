@@ -66,7 +66,7 @@ class Summary:
         return any(text in part for part in (repr(self), *whole))
 
     def _repr_html_(self) -> str:
-        rows = {label: (text,) for label, text in self._facts().items()}
+        rows: dict[str, tuple[str, ...]] = {label: (text,) for label, text in self._facts().items()}
         rows |= self.models | {label: notes for label, notes in self._notes().items() if notes}
         style = 'style="text-align:left;vertical-align:top"'
         body = "".join(
@@ -124,7 +124,8 @@ class Summary:
 def summarise(forecaster: str, view: SeriesView) -> Summary:
     """Return the summary of a series, under the name of its forecaster."""
     y, description = view.y, view.description
-    data = f"{len(y):,} points from {y.index[0]} to {y.index[-1]}"
+    first, last = y.index[[0, -1]].astype(str)
+    data = f"{len(y):,} points from {first} to {last}"
     if missing := int(y.isna().sum()):
         data += f", {missing:,} missing"
     return Summary(

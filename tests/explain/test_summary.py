@@ -1,0 +1,83 @@
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from sktime.forecasting.exp_smoothing import ExponentialSmoothing
+
+from stl_components import BaggedETSForecaster, STLComponentForecaster
+from stl_components.errors import FallbackWarning, ShortSeriesWarning
+from tests.explain.data import monthly, priced, waves
+
+
+def assert_fits_a_screen(summary):
+    lines = str(summary).splitlines()
+    assert len(lines) <= 32
+    assert max(map(len, lines)) <= 100
+
+
+def test_summary_states_periods_scale_equations_and_choices():
+    model = STLComponentForecaster().fit(monthly())
+    summary = model.summary()
+    for text in ("sales", "120 points", f"λ = {model.lambda_:g}", "ŷ(h) =", "sp='auto'"):
+        assert text in str(summary)
+        assert text in summary
+    assert "no such words" not in summary
+    assert summary.periods == (12,)
+    assert repr(summary) == str(summary)
+    assert_fits_a_screen(summary)
+
+
+def test_strength_is_measured_on_the_transformed_scale():
+    y = np.exp(waves(400, [7, 30]) / 10)
+    found = STLComponentForecaster(sp=[7, 30], box_cox=0).fit(y).summary().strength
+    parts = STLComponentForecaster(sp=[7, 30], box_cox=None).fit(np.log(y)).components_
+    assert list(found) == ["trend", "seasonal_7", "seasonal_30"]
+    for name, value in found.items():
+        expected = 1 - parts["remainder"].var() / (parts[name] + parts["remainder"]).var()
+        assert value == pytest.approx(max(expected, 0))
+
+
+def test_a_constant_has_no_strength():
+    summary = STLComponentForecaster().fit(monthly() * 0 + 7).summary()
+    assert summary.strength == {"trend": 0, "seasonal": 0}
+
+
+def test_fallbacks_are_listed():
+    with pytest.warns(ShortSeriesWarning) as caught:
+        summary = STLComponentForecaster().fit(monthly(18)).summary()
+    assert "Fallbacks" in str(summary)
+    assert summary.fallbacks[0] in str(caught[0].message)
+    assert "seasonal" not in summary.strength
+
+
+def test_a_bag_and_a_foreign_model_fit_a_screen():
+    assert_fits_a_screen(BaggedETSForecaster(random_state=0).fit(monthly()).summary())
+    foreign = STLComponentForecaster(trend=ExponentialSmoothing(trend="add")).fit(monthly())
+    assert "ExponentialSmoothing" in foreign.summary()
+    assert_fits_a_screen(foreign.summary())
+
+
+def test_many_long_names_fit_a_screen_and_the_html_keeps_them_all():
+    y = monthly(name="long " * 60)
+    columns = [f"{j} {'wide' * 30}" for j in range(30)]
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 30)), y.index, columns)
+    X[columns[15:]] = 1.0
+    with pytest.warns(FallbackWarning):
+        summary = STLComponentForecaster().fit(y, X=X).summary()
+    assert_fits_a_screen(summary)
+    assert "more components" in str(summary)
+    assert "cannot be told" in " ".join(summary.fallbacks)
+    assert all(f"effect_{name}" in summary._repr_html_() for name in columns)
+
+
+def test_names_stay_text_in_html():
+    name = "<img src=x> & <b>"
+    y, X, _ = priced(name)
+    tags, texts, parser = set(), [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.add(tag)
+    parser.handle_data = texts.append
+    parser.feed(STLComponentForecaster().fit(y.rename(name), X=X).summary()._repr_html_())
+    assert not tags & {"img", "b"}
+    assert f"effect_{name}" in texts
+    assert f"STLComponentForecaster for {name}" in texts
