@@ -9,6 +9,7 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from stl_components.models.base import BatchForecaster
+from stl_components.models.components_fitted import Seasonless
 from stl_components.models.darts_bridge import DartsForecaster, is_darts_model
 from stl_components.models.fitted import Fitted
 from stl_components.models.foreign import fit_foreign
@@ -40,8 +41,10 @@ def as_forecaster(name: str, model: Any) -> BaseForecaster:
 def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
     """Fit to every row, leaving ``forecaster`` itself unfitted.
 
-    It gets the batch's periods unless it has its own, and regressors if it takes them.
+    It gets the batch's periods unless it has its own, and regressors if it takes them. A trend
+    or a remainder has no periods, but one of our models with ``sp="auto"`` gets its series'.
     """
+    offered = batch.series_periods if isinstance(batch, Seasonless) else batch.periods
     if not forecaster.get_tag("capability:exogenous"):
         batch = batch.part(batch.values, batch.periods)
     if not isinstance(forecaster, BatchForecaster):
@@ -50,7 +53,9 @@ def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
         return models[0] if len(models) == 1 else Stacked(models)
     if "sp" not in forecaster.get_param_names():
         batch = replace(batch, periods=())
-    elif not _at_default(forecaster, "sp") and (own := check_sp(forecaster.sp)) != "auto":
+    elif (own := check_sp(forecaster.sp)) == "auto":
+        batch = replace(batch, periods=offered)
+    elif not _at_default(forecaster, "sp"):
         batch = replace(batch, periods=tuple(p for p in own if 2 * p <= batch.values.shape[1]))
     if getattr(forecaster, "random_state", None) is not None:
         batch = replace(batch, seed=as_seed(forecaster.random_state))
