@@ -1,0 +1,161 @@
+"""What all our darts models share: checks, seeds and saving."""
+
+from __future__ import annotations
+
+import os
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO
+
+import numpy as np
+from darts import TimeSeries
+from darts.models.forecasting.forecasting_model import ForecastingModel
+from darts.utils.serialization import safe_globals
+from sktime.base import BaseObject
+from sktime.datatypes._dtypekind import DtypeKind
+from sktime.forecasting.base import ForecastingHorizon
+
+from stl_components.darts.conversion import all_times_after, to_series
+from stl_components.darts.explained import Explained
+from stl_components.darts.foreign import ForeignTwin
+from stl_components.darts.twin import BatchTwin, Case, Twin
+from stl_components.limits import MAX_HORIZON, MAX_PATHS, check_count
+from stl_components.models.base import BatchForecaster
+from stl_components.models.protocol import as_seed
+from stl_components.saving import dump_state, load_state
+from stl_components.series.batch import Array
+
+
+class TwinModel(Explained):
+    """A mixin for darts models that run an sktime forecaster. List it before darts' class."""
+
+    _template: Any
+    _model_params: dict[str, Any]
+    _seed = 0
+    _draws = 0
+
+    @property
+    def supports_multivariate(self) -> bool:
+        return True
+
+    @property
+    def supports_probabilistic_prediction(self) -> bool:
+        return bool(self._template.get_tag("capability:pred_int"))
+
+    @property
+    def supports_future_covariates(self) -> bool:
+        return bool(self._template.get_tag("capability:exogenous"))
+
+    @property
+    def min_train_samples(self) -> int:
+        return 1
+
+    @property
+    def _target_window_lengths(self) -> tuple[int, int]:
+        # A short series gets the forecaster's own fallback.
+        return 1, 0
+
+    @property
+    def extreme_lags(self) -> tuple[int | None, ...]:
+        lag = 0 if self.supports_future_covariates else None
+        return -1, -1, None, None, lag, lag, 0
+
+    @property
+    def _model_encoder_settings(self) -> tuple[Any, ...]:
+        return None, None, False, self.supports_future_covariates, None, None
+
+    @staticmethod
+    def load(path: str | os.PathLike | BinaryIO, trusted: bool = False) -> Any:
+        """Load a model, under darts' trust check with this library's classes allowed.
+
+        Parameters
+        ----------
+        path : path or open binary file
+        trusted : bool, default=False
+            Whether to skip the check. For classes of other libraries, prefer darts'
+            ``safe_globals``.
+        """
+        ours = [*_our_subclasses(BaseObject), *_our_subclasses(TwinModel)]
+        # Any fitted sktime forecaster holds these two, which are plain data.
+        with safe_globals([*ours, DtypeKind, ForecastingHorizon]):
+            return ForecastingModel.load(path, trusted=trusted)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dump_state({**self.__dict__, "_model_params": dict(self._model_params)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(load_state(state))
+        self._model_params = OrderedDict(self._model_params)
+
+    def _train(self, cases: Sequence[Case], is_panel: bool) -> None:
+        self._twins = ()
+        self._check_cases(cases, cases[0])
+        if cases[0].covariates is not None and not self.supports_future_covariates:
+            raise ValueError(
+                f"{type(self._template).__name__} takes no regressors. Drop future_covariates, "
+                "or use a forecaster that takes X."
+            )
+        self._twins = self._new_twins(cases, is_panel)
+        self._seed, self._draws = as_seed(getattr(self._template, "random_state", None)), 0
+
+    def _new_twins(self, cases: Sequence[Case], is_panel: bool) -> tuple[Twin, ...]:
+        if isinstance(self._template, BatchForecaster):
+            return (BatchTwin.fit(self._template, cases, is_panel),)
+        return tuple(ForeignTwin.fit(self._template, case) for case in cases)
+
+    def _forecasts(
+        self, cases: Sequence[Case], n: int, samples: int, random_state: Any
+    ) -> list[TimeSeries]:
+        self._check_cases(cases, self._twins[0].cases[0])
+        if random_state is not None:
+            seed = as_seed(random_state)
+        else:  # As in darts: each call draws afresh, in an order that the model's seed fixes.
+            seed = int(np.random.default_rng([self._seed, self._draws]).integers(2**32))
+            self._draws += samples > 1
+        series = [case.series for case in cases]
+        values = self._values(cases, n, samples, seed)
+        return list(map(to_series, values, all_times_after(series, n), series))
+
+    def _values(self, cases: Sequence[Case], n: int, samples: int, seed: int) -> list[Array]:
+        return self._twins[0].forecast(cases, n, samples, seed)
+
+    def _check_request(self, n: int, samples: int, likelihood_parameters: bool) -> None:
+        self._check_fitted(ValueError)
+        check_count("n", n, MAX_HORIZON)
+        if check_count("num_samples", samples, MAX_PATHS) > 1 and (
+            not self.supports_probabilistic_prediction
+        ):
+            raise ValueError(
+                f"num_samples > 1 needs a probabilistic model, and {type(self._template).__name__} "
+                "has no intervals. Wrap it in sktime's ConformalIntervals."
+            )
+        if likelihood_parameters:
+            raise ValueError("This model has no likelihood parameters. Pass num_samples instead.")
+
+    @staticmethod
+    def _check_cases(cases: Sequence[Case], first: Case) -> None:
+        def widths(case: Case) -> tuple[int, int]:
+            covariates = case.covariates
+            return case.series.n_components, 0 if covariates is None else covariates.n_components
+
+        wanted = widths(first)
+        for case in cases:
+            if not isinstance(case.series, TimeSeries):
+                raise TypeError(
+                    f"series must be one TimeSeries, not {type(case.series).__name__}. For a list "
+                    "use PanelModel; for pandas data, TimeSeries.from_series."
+                )
+            if not len(case.series) or not case.series.is_deterministic:
+                raise ValueError("A series must have at least one step, and only one sample.")
+            if (found := widths(case)) != wanted:
+                raise ValueError(
+                    f"A series has {found[0]} components and {found[1]} future_covariates, but "
+                    f"the model is fitted to {wanted[0]} and {wanted[1]}. Pass the same columns."
+                )
+
+
+def _our_subclasses(base: type) -> Iterator[type]:
+    for kind in base.__subclasses__():
+        if kind.__module__.startswith("stl_components."):
+            yield kind
+        yield from _our_subclasses(kind)
