@@ -75,11 +75,16 @@ def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> None:
     ax.margins(x=0.01)
 
 
-def line(ax: Axes, series: pd.Series, **style: Any) -> None:
-    """Draw a series of any length. Gaps stay open, and a point between two is a dot."""
+def line(ax: Axes, series: pd.Series, rows: np.ndarray | None = None, **style: Any) -> None:
+    """Draw a series of any length. Gaps stay open, and a point between two is a dot.
+
+    ``rows`` are the places of the points, if steps may have been skipped.
+    """
     import matplotlib as mpl
 
     x, y = times(series.index), series.to_numpy(dtype=float)
+    if rows is not None:
+        x, y = opened(x, y, rows)
     if len(y) > CROWDED:
         style.setdefault("linewidth", mpl.rcParams["lines.linewidth"] / 2)
     if len(y) > 2 * STRETCHES:
@@ -90,6 +95,12 @@ def line(ax: Axes, series: pd.Series, **style: Any) -> None:
     if alone.any():
         style |= {"marker": ".", "markevery": alone.tolist()}
     ax.plot(x, y, **style)
+
+
+def opened(x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Put NaN where steps are skipped, so that nothing is drawn for them."""
+    gaps = np.flatnonzero(np.diff(rows) > 1) + 1
+    return np.insert(x, gaps, x[gaps]), np.insert(y, gaps, np.nan, axis=0)
 
 
 def extremes(values: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stl_components.explain.drawing import LITERAL, line, new_figure, short, time_axis, times
+from stl_components.explain.drawing import (
+    LITERAL,
+    line,
+    new_figure,
+    opened,
+    short,
+    time_axis,
+    times,
+)
 from stl_components.explain.view import ForecastView, SeriesView
 
 if TYPE_CHECKING:
@@ -46,11 +54,13 @@ def forecast_figure(
         ax = new_figure(1.4, 0.9).add_subplot()
     line(ax, past, color=PAST, label="history")
     if forecast is not None:
-        line(ax, forecast.points, color=FUTURE, label="forecast", zorder=2.2)
+        line(ax, forecast.points, forecast.rows, color=FUTURE, label="forecast", zorder=2.2)
         _fan(ax, forecast)
     if actual is not None:
         if len(past):
             actual = actual[actual.index >= past.index[0]]
+        # What the history already shows is not drawn over it.
+        actual = actual.mask(actual == past.reindex(actual.index))
         width = mpl.rcParams["lines.linewidth"] / 2
         line(ax, actual, color=mpl.rcParams["text.color"], linewidth=width, label="actual")
     time_axis(ax, view.y.index)
@@ -81,7 +91,7 @@ def components_figure(view: SeriesView, forecast: ForecastView | None) -> Figure
             if forecast is not None:
                 future = forecast.points if name is None else forecast.components[name]
                 width = ax.lines[0].get_linewidth()
-                line(ax, future, color=FUTURE, linewidth=width, label="forecast")
+                line(ax, future, forecast.rows, color=FUTURE, linewidth=width, label="forecast")
             time_axis(ax, view.y.index)
         title = _title(view, forecast) if name is None else short(name)
         axes[0].set_title(title, loc="left", fontsize="medium", **LITERAL)
@@ -99,14 +109,15 @@ def _fan(ax: Axes, forecast: ForecastView) -> None:
     from matplotlib.colors import to_rgba
 
     x, count = times(forecast.components.index), len(forecast.intervals)
+    alone = ~np.isin(forecast.rows - 1, forecast.rows) & ~np.isin(forecast.rows + 1, forecast.rows)
     percent = r"\%" if mpl.rcParams["text.usetex"] else "%"
     for layers, (coverage, bounds) in enumerate(forecast.intervals.items(), start=1):
         alpha = min(0.25, 0.55 / count)
         color = to_rgba(FUTURE, alpha)
-        if len(x) > 1:
-            ax.fill_between(x, *bounds.T, facecolor=color, linewidth=0)
-        else:
-            ax.vlines(x, *bounds.T, color=color, linewidth=8)
+        at, band = opened(x, bounds, forecast.rows)
+        ax.fill_between(at, *band.T, facecolor=color, linewidth=0)
+        if alone.any():
+            ax.vlines(x[alone], *bounds[alone].T, color=color, linewidth=8)
         # A band lies on the wider ones, so its key needs the shade of them all.
         shade = to_rgba(FUTURE, 1 - (1 - alpha) ** layers)
         ax.fill([], [], facecolor=shade, linewidth=0, label=f"{100 * coverage:g}{percent}")

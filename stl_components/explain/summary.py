@@ -84,7 +84,7 @@ class Summary:
         scale = "none"
         if self.box_cox is not None:
             kind = "log" if self.box_cox == 0 else "transformed"
-            scale = f"λ = {self.box_cox:g}; strengths and equations are on the {kind} scale"
+            scale = f"λ = {self.box_cox:g}; the series is split on the {kind} scale"
         return {
             "Data": self.data,
             "Periods": ", ".join(f"{period:g}" for period in self.periods) or "none",

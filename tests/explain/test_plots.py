@@ -81,6 +81,14 @@ def test_the_default_horizon_is_two_cycles():
     assert len(lines(figure.axes[0])["forecast"].get_xdata()) == 24
 
 
+def test_nothing_is_drawn_for_steps_that_the_horizon_skips():
+    ax = STLComponentForecaster().fit(monthly()).plot_forecast([1, 2, 20], coverage=0.8).axes[0]
+    drawn = lines(ax)["forecast"]
+    assert np.isnan(drawn.get_ydata()).tolist() == [False, False, True, False]
+    assert drawn.get_markevery() == [False, False, False, True]
+    assert len(ax.collections[1].get_segments()) == 1
+
+
 def test_without_future_regressors_only_the_history_is_drawn():
     y, X, _ = priced()
     model = STLComponentForecaster().fit(y, X=X)
