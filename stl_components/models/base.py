@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from stl_components.series.history import Data, History, read_values, to_pandas
 from stl_components.series.horizon import Request
 from stl_components.series.merging import merge, same_columns, visible_ends
 from stl_components.series.rows import Rows
+from stl_components.series.unread import Unread
 
 
 class BatchForecaster(PandasForecaster):
@@ -64,7 +66,8 @@ class BatchForecaster(PandasForecaster):
         state = self._fitted_state()
         series = sorted(state.skipped)
         keys = state.layout.series_keys()[series].tolist()
-        return {key: state.skipped[number] for key, number in zip(keys, series, strict=True)}
+        earlier = {} if state.unread is None else state.unread.by_series(state.layout)
+        return earlier | dict(zip(keys, map(state.skipped.get, series), strict=True))
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Return point forecasts, in the type and on the index of the fitted ``y``.
@@ -198,12 +201,17 @@ class BatchForecaster(PandasForecaster):
 
     def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
         state, fitter = self._model, self._fitter()
+        unread = Unread.of(state.archive, state.unread)
+        if unread is not None:
+            y, unread = unread.sift(y, state.archive)
+            if not len(y):
+                return self
         archive = merge(state.archive, y, X, skip=fitter.skip, relearn=update_params)
         history = archive.until(visible_ends(archive, state.history, y))
         if update_params:
-            self._adopt(fitter.fit(history, state.seed, archive))
+            self._adopt(replace(fitter.fit(history, state.seed, archive), unread=unread))
         else:
-            self._adopt(fitter.extend(state, history, archive), state)
+            self._adopt(replace(fitter.extend(state, history, archive), unread=unread), state)
         return self
 
     def _predict_moving_cutoff(self, y: Data, cv: Any, X: Any = None, **options: Any) -> Any:

@@ -10,12 +10,19 @@ import numpy as np
 from stl_components.models.fitted import Fitted
 from stl_components.saving import saved
 from stl_components.series.batch import Array, Batch, IntArray, Note
+from stl_components.series.box_cox import OutsideScaleError
 from stl_components.series.chunks import Chunk, Reader, groups, observed_span, split
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
 from stl_components.series.merging import instances_in, same_calendar
 
 FILLER = -1
+
+_OUTSIDE_SCALE = Note(
+    "y has values that the fitted Box-Cox λ cannot transform, so the parameters could not be "
+    "kept and the series was fitted afresh.",
+    "FallbackWarning",
+)
 
 
 @saved("piece")
@@ -57,13 +64,14 @@ class Job:
     """Make the model of a chunk, and find by bisection the rows for which that fails.
 
     With ``source``, ``make`` belongs to a model of that batch, and ``places`` are the rows of
-    it that the chunk's rows continue.
+    it that the chunk's rows continue. ``refit`` serves a row that has left that model's scale.
     """
 
     make: Callable[[Batch], Fitted]
     chunk: Chunk
     source: Batch | None = None
     places: IntArray | None = None
+    refit: Callable[[Batch], Fitted] | None = None
 
     def run(self, skip: bool) -> Outcome:
         """Return the pieces, and with ``skip`` the error of each series that has none."""
@@ -74,6 +82,9 @@ class Job:
         except ImportError:
             raise
         except Exception as error:
+            if len(series) == 1 and self.refit and isinstance(error, OutsideScaleError):
+                noted = replace(self.chunk, notes=(*self.chunk.notes, _OUTSIDE_SCALE))
+                return Job(self.refit, noted).run(skip)
             if len(series) == 1 and skip:
                 return [], {int(series[0]): error}
             if len(series) == 1:

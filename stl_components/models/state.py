@@ -26,6 +26,7 @@ from stl_components.series.batch import Batch, IntArray, Mask, Note
 from stl_components.series.chunks import caller_level, listed, split, warn
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
+from stl_components.series.unread import Unread
 
 _REFITTED = Note(
     "update_params=False has no parameters to keep for a series that is new, has another "
@@ -51,6 +52,8 @@ class State:
         All data seen. It goes past the cutoff when an update has moved that back.
     estimated, estimated_layout
         The models as last estimated, from which every frozen update starts.
+    unread : Unread or None
+        Skipped series that an update has left out of the history.
     """
 
     history: History
@@ -60,6 +63,7 @@ class State:
     archive: History
     estimated: tuple[Piece, ...]
     estimated_layout: Layout
+    unread: Unread | None = None
 
     @property
     def layout(self) -> Layout:
@@ -147,6 +151,7 @@ class Fitter:
     ) -> tuple[tuple[Piece, ...], dict[int, str]]:
         skipped = history.problems | problems
         replace(history, problems=skipped).check(self.skip)
+        jobs = [job if job.source is None else replace(job, refit=self.fit_batch) for job in jobs]
         tasks = [partial(job.run, self.skip) for job in jobs]
         failures: dict[int, Exception] = {}
         pieces: list[Piece] = []

@@ -23,6 +23,10 @@ TINY = 1e-100
 LOG_CEILING = 340.0
 
 
+class OutsideScaleError(ValueError):
+    """A value has no Box-Cox transform under this λ."""
+
+
 def check_box_cox(box_cox: object) -> None:
     """Refuse what is no value for ``box_cox``."""
     if box_cox is None or (isinstance(box_cox, str) and box_cox == "auto"):
@@ -76,7 +80,7 @@ class BoxCox:
         outside = ((values < 0) & (power > 0)) | ((values <= 0) & (power <= 0))
         if outside.any():
             bad = self.lambdas[outside.any(axis=1)][0]
-            raise ValueError(
+            raise OutsideScaleError(
                 f"The Box-Cox λ = {bad:g} needs values {'of at least' if bad > 0 else 'above'} "
                 f"zero, but y holds {values[outside].min():g}. Fit with box_cox=None or 'auto'."
             )
