@@ -13,6 +13,8 @@ from stl_components.series.batch import Array, Batch, Note, Periods
 
 # A regressor is lost in the trend and seasons if they leave less than this share of its spread.
 LEAST_OWN_SPREAD = 0.02
+# Each effect needs this many of the points that the seasons leave free.
+POINTS_PER_EFFECT = 3
 
 
 @saved("effects")
@@ -20,7 +22,8 @@ LEAST_OWN_SPREAD = 0.02
 class Effects:
     """Linear effects: ``coefficients`` is (rows, k), and ``covariance`` (rows, k, k).
 
-    ``centres`` are the regressors' means. ``lost`` marks those that had nothing of their own.
+    ``centres`` are the regressors' means. ``lost`` marks those that had nothing of their own,
+    and ``crowded`` the rows that were too short for all of the others.
     """
 
     names: tuple[str, ...]
@@ -29,6 +32,7 @@ class Effects:
     covariance: Array
     centres: Array
     lost: Array
+    crowded: Array
 
     @classmethod
     def fit(cls, batch: Batch) -> Effects:
@@ -40,14 +44,15 @@ class Effects:
         rows, k = len(batch.values), len(batch.regressor_names)
         coefficients, covariance = np.zeros((rows, k)), np.zeros((rows, k, k))
         centres, lost = np.zeros((rows, k)), np.zeros((rows, k), dtype=bool)
+        crowded = np.zeros(rows, dtype=bool)
         if batch.regressors is not None:
             centres = by_row.mean(batch.regressors.transpose(0, 2, 1))
             for row, y in enumerate(batch.values):
                 x = (batch.regressors[row] - centres[row]).T + 0 * y
-                coefficients[row], covariance[row], lost[row] = _regress(y, x, batch.periods)
-        return cls(
-            batch.regressor_names, batch.regressor_sources, coefficients, covariance, centres, lost
-        )
+                found = _regress(y, x, batch.periods)
+                coefficients[row], covariance[row], lost[row], crowded[row] = found
+        names, sources = batch.regressor_names, batch.regressor_sources
+        return cls(names, sources, coefficients, covariance, centres, lost, crowded)
 
     def at_centres(self) -> Array:
         """Return the total effect with every regressor at its mean, (rows, 1)."""
@@ -80,7 +85,12 @@ class Effects:
 
     def notes(self) -> tuple[Note, ...]:
         """Name the regressors that got no effect."""
-        return tuple(
+        text = (
+            "y is too short to estimate an effect for every regressor. Those that clearly "
+            "matter are kept, and the other effects are set to zero."
+        )
+        crowded = (Note(text, "FallbackWarning", self.crowded),) if self.crowded.any() else ()
+        return crowded + tuple(
             Note(
                 f"The regressor {name!r} is constant, or moves with the trend and seasons, so its "
                 "effect cannot be told from theirs and is set to zero.",
@@ -92,15 +102,18 @@ class Effects:
         )
 
 
-def _regress(y: Array, x: Array, periods: Periods) -> tuple[Array, Array, Array]:
+def _regress(y: Array, x: Array, periods: Periods) -> tuple[Array, Array, Array, bool]:
     both, seen = np.vstack([y, x]), ~np.isnan(y)
     trend, seasons = STL().split(both, periods)
     own = (both - trend - sum(seasons))[:, seen]
     spread = np.sqrt((own[1:] ** 2).mean(axis=1))
-    kept = spread > LEAST_OWN_SPREAD * x[:, seen].std(axis=1) + 1e-9 * np.abs(x[:, seen]).max(
-        axis=1
-    )
+    rounding = 1e-9 * np.abs(x[:, seen]).max(axis=1)
+    kept = spread > LEAST_OWN_SPREAD * x[:, seen].std(axis=1) + rounding
     unit = by_row.ratio(kept.astype(float), spread)
+    free = seen.sum() - sum(period for period in periods if period % 1 == 0)
+    crowded = bool(kept.any() and kept.sum() * POINTS_PER_EFFECT > free)
+    if crowded:
+        unit *= _strongest(own[0], own[1:] * unit[:, None], free)
     design = own[1:] * unit[:, None]
     inverse = np.linalg.pinv(design @ design.T, rcond=1e-10, hermitian=True)
     coefficients = inverse @ (design @ own[0])
@@ -108,4 +121,22 @@ def _regress(y: Array, x: Array, periods: Periods) -> tuple[Array, Array, Array]
     # Sums over blocks allow for errors that are correlated in time.
     blocks = np.add.reduceat(scores, np.arange(0, seen.sum(), round(seen.sum() ** 0.5)), axis=1)
     covariance = inverse @ (blocks @ blocks.T) @ inverse
-    return coefficients * unit, covariance * np.outer(unit, unit), ~kept
+    return coefficients * unit, covariance * np.outer(unit, unit), ~kept, crowded
+
+
+def _strongest(y: Array, design: Array, free: float) -> Array:
+    """Choose rows of ``design`` one by one, while each gains more than luck would.
+
+    The best of k useless regressors gains about 2 log k in −2 log-likelihood.
+    """
+    chosen = np.zeros(len(design), dtype=bool)
+    for _ in range(int(free // POINTS_PER_EFFECT)):
+        norms = (design**2).sum(axis=1)
+        gains = by_row.ratio((design @ y) ** 2, norms) * (norms > 1e-9)
+        best = int(gains.argmax())
+        if gains[best] <= (y @ y) * -np.expm1(-(2 * np.log(len(design)) + 6) / free):
+            break
+        chosen[best] = True
+        axis = design[best] / np.sqrt(norms[best])
+        y, design = y - (y @ axis) * axis, design - np.outer(design @ axis, axis)
+    return chosen

@@ -1,0 +1,96 @@
+"""Regressors, estimated with the decomposition, in every forecaster that takes them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from stl_components import STLComponentForecaster
+from stl_components.errors import FallbackWarning
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+
+YEAR = np.arange(1, 13)
+
+
+@pytest.fixture
+def X(truth):
+    return pd.DataFrame({"promo": np.random.default_rng(1).integers(2, size=120)}, truth.index)
+
+
+@pytest.mark.parametrize("dtype", [int, float, bool, "boolean", "category", str])
+def test_the_whole_effect_is_found(main, y, truth, X, dtype):
+    given = X.astype(dtype)
+    main.set_params(box_cox=None).fit(y + 20 * X["promo"][:96], given[:96])
+    parts = main.predict_components(YEAR, given[96:])
+    assert list(parts) == ["trend", "seasonal", "effect_promo", "remainder"]
+    assert_allclose(parts["effect_promo"], 20 * X["promo"][96:108], atol=1)
+    assert_allclose(main.components_["effect_promo"], 20 * X["promo"][:96], atol=1)
+    assert_allclose(parts.sum(axis=1), main.predict(YEAR, given[96:]))
+    assert_allclose(parts.sum(axis=1), (truth + 20 * X["promo"])[96:108], atol=2.5)
+
+
+def test_the_levels_of_a_column_make_one_component(main, y, truth):
+    weather = pd.Series(np.random.default_rng(2).choice(["dry", "rain", "snow"], 120), truth.index)
+    effect, X = weather.map({"dry": 0, "rain": -10, "snow": -25}), weather.to_frame("weather")
+    main.set_params(box_cox=None).fit(y + effect[:96], X)
+    assert_allclose(main.predict_components(YEAR, X)["effect_weather"], effect[96:108], atol=1)
+
+
+def test_a_regressor_with_a_season_of_its_own_is_told_from_the_season(main, y, truth):
+    wave = 10 * np.sin(2 * np.pi * np.arange(120) / 12)
+    heat = pd.Series(wave + np.random.default_rng(3).normal(0, 2, 120), truth.index, name="heat")
+    main.set_params(box_cox=None).fit(y + 3 * heat[:96], heat.to_frame())
+    assert_allclose(main.components_["effect_heat"] / heat[:96], 3, rtol=0.05)
+
+
+def test_under_box_cox_components_still_sum(main, y, X):
+    lifted = y * (1 + 0.2 * X["promo"][:96])
+    main.set_params(box_cox=0).fit(lifted, X)
+    assert_allclose(main.components_.sum(axis=1), lifted)
+    assert_allclose(main.predict_components(YEAR, X).sum(axis=1), main.predict(YEAR, X))
+    assert_allclose(main.predict(YEAR, X * 0 + 1) / main.predict(YEAR, X * 0), 1.2, rtol=0.01)
+
+
+def test_the_unit_and_origin_of_a_regressor_do_not_matter(main, y, X):
+    lifted = y + 20 * X["promo"][:96]
+    expected = main.fit(lifted, X).predict(YEAR, X)
+    for other in (X * 1e-9, X * 1e9, X + 1000):
+        assert_allclose(main.fit(lifted, other).predict(YEAR, other), expected, rtol=1e-4)
+
+
+def test_missing_future_regressors_are_named_by_date(main, y, X):
+    main.fit(y, X[:96])
+    with pytest.raises(ValueError, match="2018-01-01"):
+        main.predict(YEAR)
+    with pytest.raises(ValueError, match="2018-11-01"):
+        main.predict(YEAR, X[96:106])
+
+
+def test_a_regressor_with_nothing_of_its_own_gets_no_effect(main, y, X):
+    idle = X.assign(promo=1.0, time=np.arange(120))
+    with pytest.warns(FallbackWarning, match="cannot be told"):
+        main.fit(y, idle)
+    assert_allclose(main.predict(YEAR, idle), main.clone().fit(y).predict(YEAR), rtol=1e-6)
+
+
+def test_more_regressors_than_the_points_can_tell_apart_do_no_harm(y, truth):
+    noise = pd.DataFrame(np.random.default_rng(4).normal(size=(120, 40)), truth.index)
+    with pytest.warns(FallbackWarning, match="regressor"):
+        forecaster = STLComponentForecaster(box_cox=None).fit(y[:40] + 20 * noise[7][:40], noise)
+    assert_allclose(forecaster.predict(YEAR, noise), (truth + 20 * noise[7])[40:52], atol=4)
+
+
+@pytest.mark.parametrize("update_params", [True, False])
+def test_update_takes_the_new_regressors(main, y, truth, X, update_params):
+    lifted = y + 20 * X["promo"][:96]
+    main.set_params(box_cox=None).fit(lifted[:90], X[:90])
+    main.update(lifted[90:], X[90:96], update_params)
+    assert_allclose(main.predict(YEAR, X), (truth + 20 * X["promo"])[96:108], atol=2.5)
+
+
+def test_intervals_are_as_narrow_as_the_noise_that_is_left(main, y, X):
+    main.set_params(box_cox=None).fit(y + 20 * X["promo"][:96], X)
+    width = np.diff(main.predict_interval([1, 2, 3], X, coverage=0.95)).mean()
+    assert 3 < width < 8
+    assert main.predict_residuals()[24:].std() < 1.5
