@@ -154,7 +154,7 @@ class TwinModel(Explained):
                 )
 
 
-def _our_subclasses(base: type) -> Iterator[type]:
+def _our_subclasses(base: Any) -> Iterator[type]:
     for kind in base.__subclasses__():
         if kind.__module__.startswith("stl_components."):
             yield kind

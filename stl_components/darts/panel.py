@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +20,8 @@ from stl_components.darts.twin import (
     warn_skipped,
 )
 from stl_components.series.batch import Array
+
+MAX_SEARCH = 200
 
 
 class PanelModel(TwinModel, GlobalForecastingModel):
@@ -111,8 +113,8 @@ class PanelModel(TwinModel, GlobalForecastingModel):
         n : int
         series : TimeSeries or list of TimeSeries, optional
             The default is the fitted series. A part or a continuation of a fitted series gets
-            that one's parameters, wherever it stands in the list. Any other is fitted afresh,
-            with a warning, unless the model was fitted to one series only.
+            that one's parameters. Any other is fitted afresh, with a warning, unless the model
+            was fitted to one series only.
         future_covariates : TimeSeries or list of TimeSeries, optional
             The default is those of ``fit``, for the same list of series.
         past_covariates, num_samples, verbose, predict_likelihood_parameters, show_warnings
@@ -138,7 +140,7 @@ class PanelModel(TwinModel, GlobalForecastingModel):
     def _forget(self) -> None:
         """Drop what only saves time in a backtest, which asks for one series many times."""
         self._by_start: dict[Any, list[int]] = {}
-        self._latest: tuple[int, Twin] | None = None
+        self._latest: tuple[list[int], BatchTwin] | None = None
 
     def _cases(self, n: int, series: Any, covariates: Any) -> Sequence[Case]:
         known = self._known
@@ -156,21 +158,47 @@ class PanelModel(TwinModel, GlobalForecastingModel):
         first = self._twins[0]
         if isinstance(first, BatchTwin) and first.is_panel and first.follows(cases):
             return first.forecast(cases, n, samples, seed)
-        rng, values = np.random.default_rng(seed), {}
+        single = len(self._known) == 1
+        numbers = [0 if single else self._match(case, i) for i, case in enumerate(cases)]
         skipped = first.skipped() if isinstance(first, BatchTwin) else set()
-        for i, case in enumerate(cases):
-            number = 0 if len(self._known) == 1 else self._match(case, i)
-            if number in skipped:
-                warn_skipped([number])
-                values[i] = np.full((n, case.series.n_components, samples), np.nan)
-            elif number is not None:
-                values[i] = self._alone(number).forecast([case], n, samples, _seed(rng))[0]
-        if new := [i for i in range(len(cases)) if i not in values]:
+        if lost := [i for i, number in enumerate(numbers) if number in skipped]:
+            warn_skipped(lost)
+        values = {i: np.full((n, cases[i].series.n_components, samples), np.nan) for i in lost}
+        rng = np.random.default_rng(seed)
+        wanted = {i: number for i, number in enumerate(numbers) if i not in values}
+        for twin, places in self._batches(cases, wanted):
+            found = twin.forecast([cases[i] for i in places], n, samples, int(rng.integers(2**32)))
+            values.update(zip(places, found, strict=True))
+        return [values[i] for i in range(len(cases))]
+
+    def _batches(
+        self, cases: Sequence[Case], numbers: dict[int, int | None]
+    ) -> Iterator[tuple[Twin, list[int]]]:
+        """Yield models and the places that they serve, given each place's fitted series."""
+        if new := [i for i, number in numbers.items() if number is None]:
             warn_refitted(f"{len(new):,} of {len(cases):,} series continue none of the fitted ones")
             twins = self._new_twins([cases[i] for i in new], is_panel=True)
-            found = [v for twin in twins for v in twin.forecast(twin.cases, n, samples, _seed(rng))]
-            values.update(zip(new, found, strict=True))
-        return [values[i] for i in range(len(cases))]
+            yield from zip(twins, [new] if len(twins) == 1 else [[i] for i in new], strict=True)
+        known = {i: number for i, number in numbers.items() if number is not None}
+        first = self._twins[0]
+        if not isinstance(first, BatchTwin) or not first.is_panel:
+            yield from ((self._twins[number], [i]) for i, number in known.items())
+            return
+        # Series that were cut short and those that go on are moved in different ways.
+        groups: dict[bool, list[int]] = {}
+        for i, number in known.items():
+            groups.setdefault((cases[i].steps_after(self._known[number]) or 0) < 0, []).append(i)
+        for places in groups.values():
+            twin = self._subset(first, [known[i] for i in places])
+            if len(places) == 1 or twin.follows([cases[i] for i in places]):
+                yield twin, places
+            else:
+                yield from ((self._subset(first, [known[i]]), [i]) for i in places)
+
+    def _subset(self, panel: BatchTwin, numbers: list[int]) -> BatchTwin:
+        if self._latest is None or self._latest[0] != numbers:
+            self._latest = numbers, panel.subset(numbers)
+        return self._latest[1]
 
     def _match(self, case: Case, place: int) -> int | None:
         """Return which fitted series this is, trying the one at the same place first."""
@@ -181,26 +209,15 @@ class PanelModel(TwinModel, GlobalForecastingModel):
             for number, own in enumerate(known):
                 self._by_start.setdefault(_start(own.series), []).append(number)
         near = [place] * (place < len(known))
-        # A series that starts elsewhere could be any, and searching for many would be quadratic.
-        rest = self._by_start.get(_start(case.series), range(len(known)) if place == 0 else ())
+        # A series with another start could be any. To try them all is too slow in a large panel.
+        every = range(len(known)) if len(known) <= MAX_SEARCH else ()
+        rest = self._by_start.get(_start(case.series), every)
         bare = Case(case.series)
         return next((i for i in (*near, *rest) if bare.steps_after(known[i]) is not None), None)
-
-    def _alone(self, number: int) -> Twin:
-        first = self._twins[0]
-        if not isinstance(first, BatchTwin) or not first.is_panel:
-            return self._twins[number]
-        if self._latest is None or self._latest[0] != number:
-            self._latest = number, first.alone(number)
-        return self._latest[1]
 
 
 def _start(series: TimeSeries) -> tuple[Any, bytes]:
     return series.start_time(), series.values(copy=False)[:MIN_OVERLAP].tobytes()
-
-
-def _seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**32))
 
 
 def _listed(series: Any) -> list[TimeSeries]:

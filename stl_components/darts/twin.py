@@ -120,11 +120,12 @@ class BatchTwin(Twin):
         times = all_times_after([case.series for case in cases], n)
         return self._regressors(cases, times, np.arange(len(cases)))
 
-    def alone(self, number: int) -> BatchTwin:
-        """Return the model of one series of the panel, which is the same when fitted alone."""
+    def subset(self, numbers: Sequence[int]) -> BatchTwin:
+        """Return the models of some series of the panel, which are the same when fitted apart."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FallbackWarning)  # They were given in the first fit.
-            return BatchTwin.fit(self._template(), [self.cases[number]], False)
+            cases = [self.cases[number] for number in numbers]
+            return BatchTwin.fit(self._template(), cases, len(cases) > 1)
 
     def skipped(self) -> set[int]:
         """Return the positions of the series that have a model for no component."""
@@ -182,7 +183,7 @@ class BatchTwin(Twin):
     def _data(self, cases: Sequence[Case], counts: list[int] | None = None) -> tuple[Any, Any]:
         """Return ``y`` and ``X``: all rows, or the last ``counts`` of each case."""
         keys = np.arange(len(cases)) if counts is None else np.flatnonzero(counts)
-        cases = [cases[key] for key in keys]
+        cases = [cases[key] for key in keys.tolist()]
         times = [case.series.time_index for case in cases]
         values = [case.series.values(copy=False) for case in cases]
         if counts is not None:

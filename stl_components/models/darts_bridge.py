@@ -16,6 +16,7 @@ from stl_components.models.darts_fitted import N_SAMPLES, FittedDarts, own_rando
 from stl_components.models.measures import VALUE
 from stl_components.models.prediction import Answer
 from stl_components.models.protocol import MTYPES, PandasForecaster
+from stl_components.series.batch import IntArray
 from stl_components.series.chunks import caller_level
 from stl_components.series.history import Data, History, to_pandas
 from stl_components.series.horizon import Outlook, Request
@@ -121,6 +122,8 @@ class DartsForecaster(PandasForecaster):
 
     def _fit(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> Self:
         history = History.read(y, X)
+        if fh is not None:
+            _request(history, fh)
         self._adopt(history, history, self._estimate(history))
         return self
 
@@ -175,19 +178,14 @@ class DartsForecaster(PandasForecaster):
             ends = np.concatenate([own.locate(self._cutoff)[0] for own in layout.calendars])
             history = self._archive.until(ends[layout.which])
             fitted = self._moved(history)
-        request = Request.of(history, fh, np.ones(layout.n_instances, dtype=bool))
-        steps = request.positions - history.ends[request.instances] - 1
-        if steps.min() < 0:
-            raise NotImplementedError(
-                "DartsForecaster can not perform in-sample prediction. Pass steps after the cutoff."
-            )
+        request, steps = _request(history, fh)
         reach = request.reach(history)
         check_size("Use a shorter fh.", steps=reach.sum(), samples=N_SAMPLES if sampled else 1)
         outlook = None if history.encoding is None else Outlook(history, request, X)
         parts = []
         for i, models in enumerate(fitted):
             n, at = int(reach[i]), np.array([i])
-            ahead = outlook and outlook.regressors(at, history.ends[at] + 1, n)[0]
+            ahead = None if outlook is None else outlook.regressors(at, history.ends[at] + 1, n)[0]
             values = models.forecast(history, i, n, ahead, sampled)
             parts.append(values[steps[request.bounds[i] : request.bounds[i + 1]]])
         index = layout.index(request.instances, request.positions)
@@ -209,6 +207,17 @@ class DartsForecaster(PandasForecaster):
         ]
 
 
+def _request(history: History, fh: ForecastingHorizon) -> tuple[Request, IntArray]:
+    """Return the rows asked for, and how many steps lie between each and its cutoff."""
+    request = Request.of(history, fh, np.ones(history.layout.n_instances, dtype=bool))
+    steps = request.positions - history.ends[request.instances] - 1
+    if steps.min() < 0:
+        raise NotImplementedError(
+            "DartsForecaster makes no in-sample predictions. Pass steps after the cutoff."
+        )
+    return request, steps
+
+
 def _rebuilt(model: Any, changes: dict[str, Any]) -> Any:
     with own_random_state():
         return type(model)(**{**deepcopy(model.model_params), **changes})
@@ -226,7 +235,7 @@ def _with_period(model: Any, sp: int | None) -> Any:
             return _rebuilt(model, {name: int(sp)})
     # The wrappers of statsforecast's models pass their other arguments on.
     passes_on = any(one.kind is Parameter.VAR_POSITIONAL for one in arguments.values())
-    inner = getattr(getattr(model, "model", None), "season_length", None)
+    inner = getattr(getattr(model, "model", None), "season_length", 0)
     if passes_on and "season_length" not in given and np.array_equal(inner, 1):
         return _rebuilt(model, {"season_length": int(sp)})
     return model

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from darts import TimeSeries
-from darts.models import ARIMA, ExponentialSmoothing, LinearRegressionModel, NaiveSeasonal, Theta
+from darts.models import ExponentialSmoothing, LinearRegressionModel, NaiveSeasonal, Theta
 from numpy.testing import assert_allclose, assert_array_equal
 from sktime.utils.estimator_checks import check_estimator
 
@@ -73,7 +73,8 @@ def test_regressors_are_future_covariates(promotion):
 
 def test_intervals_are_those_of_the_model():
     walk = pd.Series(np.random.default_rng(0).normal(size=400).cumsum())
-    bounds = DartsForecaster(ARIMA(0, 1, 0)).fit(walk).predict_interval([1, 4], coverage=0.8)
+    model = ExponentialSmoothing(trend=None, seasonal=None)
+    bounds = DartsForecaster(model).fit(walk).predict_interval([1, 4], coverage=0.8)
     assert_allclose(np.diff(bounds).ravel(), 2 * 1.2816 * np.array([1, 2]), rtol=0.1)
 
 
