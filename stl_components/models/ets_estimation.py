@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stl_components.kernels.ets_loss import ALPHA, BETA, GAMMA, LEVEL, PHI, SEASON, SLOPE
@@ -21,9 +23,27 @@ from stl_components.series.batch import Array, IntArray
 # The usual bounds: α, β / α and γ / (1 − α) stay just inside (0, 1), and φ in [0.8, 0.98].
 MARGIN = 1e-4
 PHI_RANGE = (0.8, 0.98)
-# The likelihood often has one peak with a stiff level and one with a lively one. Each start is
-# (α, β / α, γ / (1 − α), φ) as shares of their ranges, and the points behind the first line.
-STARTS = (((0.5, 0.05, 0.05, 0.8), 10), ((0.02, 0.02, 0.02, 0.9), None))
+
+
+class Start(NamedTuple):
+    """Where a search begins.
+
+    ``shares`` place α, β / α, γ / (1 − α) and φ in their ranges. The first level and slope come
+    from the first ``points`` and the first season from the first ``cycles``; None means all.
+    """
+
+    shares: tuple[float, float, float, float]
+    points: int | None
+    cycles: int | None
+
+
+# The likelihood often has one peak where the states move, one where they barely do, and one
+# for a season that has changed since its first cycles.
+STARTS = (
+    Start((0.25, 0.05, 0.5, 0.8), 10, None),
+    Start((0.02, 0.02, 0.02, 0.9), None, None),
+    Start((0.25, 0.05, 0.5, 0.8), 10, 4),
+)
 
 
 def estimate(
@@ -46,27 +66,25 @@ def estimate(
     scale[scale == 0] = 1.0
     y = np.ascontiguousarray(values / scale[:, None])
     theta, loss = np.empty((len(rows), SEASON + period)), np.empty(len(rows))
-    kinds = forms[:, SEASON_KIND]
-    for kind in np.unique(kinds):
-        cycle, adjusted = classical_season(y, period if kind != NONE else 1, kind)
-        for times_trend in np.unique(forms[kinds == kind, TREND_KIND] == TIMES):
-            jobs = np.flatnonzero(
-                (kinds == kind) & ((forms[:, TREND_KIND] == TIMES) == times_trend)
-            )
-            base, span, start = _search_space(cycle, adjusted, rows[jobs], forms[jobs], n_starts)
-            if frozen is not None:
-                _freeze(base, span, frozen[jobs], scale[rows[jobs]])
-            if not free_season or kind == NONE:
-                start = np.ascontiguousarray(start[:, :SEASON])
-            relative = np.tile(forms[jobs, ERROR_KIND] == TIMES, n_starts).astype(float)
-            found, losses = optimise(
-                y, np.tile(rows[jobs], n_starts), relative, base, span, start,
-                bool(kind == TIMES), bool(times_trend),
-            )  # fmt: skip
-            losses = np.where(np.isfinite(losses), losses, np.inf).reshape(n_starts, -1)
-            best = found[losses.argmin(axis=0) * len(jobs) + np.arange(len(jobs))]
-            theta[jobs, :SEASON], theta[jobs, SEASON:] = best[:, :SEASON], best[:, SEASON:]
-            loss[jobs] = losses.min(axis=0)
+    # Forms with the same kind of season and of trend share a recursion, and so a queue.
+    groups = 2 * forms[:, SEASON_KIND] + (forms[:, TREND_KIND] == TIMES)
+    for group in np.unique(groups).tolist():
+        jobs, (kind, times_trend) = np.flatnonzero(groups == group), divmod(group, 2)
+        m = 1 if kind == NONE else period
+        starts = [one for one in STARTS[:n_starts] if m > 1 or one.cycles is None]
+        spaces = [_search_space(y, m, rows[jobs], forms[jobs], one) for one in starts]
+        base, span, start = map(np.vstack, zip(*spaces, strict=True))
+        if frozen is not None:
+            _freeze(base, span, frozen[jobs], scale[rows[jobs]])
+        if not free_season or kind == NONE:
+            start = np.ascontiguousarray(start[:, :SEASON])
+        relative = np.tile(forms[jobs, ERROR_KIND] == TIMES, len(spaces)).astype(float)
+        queue = (np.tile(rows[jobs], len(spaces)), relative, base, span, start)
+        found, losses = optimise(y, *queue, kind == TIMES, bool(times_trend))
+        losses = np.where(np.isfinite(losses), losses, np.inf).reshape(len(spaces), -1)
+        best = found[losses.argmin(axis=0) * len(jobs) + np.arange(len(jobs))]
+        theta[jobs, :SEASON], theta[jobs, SEASON:] = best[:, :SEASON], best[:, SEASON:]
+        loss[jobs] = losses.min(axis=0)
     _restore_units(theta, forms, scale[rows])
     constant = 2 * np.log(scale) + np.log(2 * np.pi) + 1
     return theta, by_row.count(values)[rows] * (loss + constant[rows])
@@ -94,40 +112,38 @@ def classical_season(y: Array, period: int, kind: int) -> tuple[Array, Array]:
 
 
 def _search_space(
-    cycle: Array, adjusted: Array, rows: IntArray, forms: IntArray, n_starts: int
+    y: Array, m: int, rows: IntArray, forms: IntArray, start: Start
 ) -> tuple[Array, Array, Array]:
-    """Return the optimiser's base, span and start, for every start of every job."""
-    n, m = adjusted.shape[1], cycle.shape[1]
+    """Return the optimiser's base, span and first point for jobs with one kind of season."""
+    n, season = y.shape[1], forms[0, SEASON_KIND]
     trending, times = forms[:, TREND_KIND] != NONE, forms[:, TREND_KIND] == TIMES
-    damped, season = forms[:, DAMPED] == 1, forms[0, SEASON_KIND]
-    base = np.zeros((n_starts, len(rows), SEASON + m))
-    span, start = np.zeros(base.shape), np.zeros(base.shape)
+    damped = forms[:, DAMPED] == 1
+    cycle, adjusted = classical_season(y[:, : m * (start.cycles or n)], m, season)
+    base, span, first = np.zeros((3, len(rows), SEASON + m))
     for column, present in ((ALPHA, 1), (BETA, trending), (GAMMA, season != NONE)):
-        base[..., column], span[..., column] = 0.5 * present, (1 - 2 * MARGIN) * present
-    base[..., PHI] = np.where(damped, np.mean(PHI_RANGE), 1.0)
-    span[..., PHI] = np.ptp(PHI_RANGE) * damped
+        base[:, column], span[:, column] = 0.5 * present, (1 - 2 * MARGIN) * present
+    low, high = PHI_RANGE
+    base[:, PHI], span[:, PHI] = np.where(damped, (low + high) / 2, 1.0), (high - low) * damped
+    offset = np.array(start.shares) - 0.5
+    first[:, :LEVEL] = 2 * offset / (1 + np.sqrt(1 - 4 * offset**2))
 
     # A span is about the move that changes the loss by one, which is where BFGS starts best.
     noise = np.sqrt(by_row.variance(np.diff(adjusted, axis=1)) / 2)[rows]
-    span[..., LEVEL] = noise * np.sqrt(n) / 2
-    span[..., SLOPE] = trending * noise / np.where(damped, 2.0, np.sqrt(n))
-    span[..., SEASON:] = (noise * np.sqrt(m) / 2)[:, None]
-    base[..., SEASON:] = cycle[rows]
+    span[:, LEVEL] = noise * np.sqrt(n) / 2
+    span[:, SLOPE] = trending * noise / np.where(damped, 2.0, np.sqrt(n))
+    base[:, SEASON:], span[:, SEASON:] = cycle[rows], (noise * np.sqrt(m) / 2)[:, None]
 
-    for k, (shares, points) in enumerate(STARTS[:n_starts]):
-        offset = np.array(shares) - 0.5
-        start[k, :, :LEVEL] = 2 * offset / (1 + np.sqrt(1 - 4 * offset**2))
-        head = adjusted[:, :points]
-        first, slope = by_row.line(head)
-        level = np.where(trending, (first - slope)[rows], by_row.mean(head)[rows])
-        slope = slope[rows] * trending
-        # A line that starts or ends below zero is no start for a multiplicative model.
-        crosses = np.minimum(level, level + slope * head.shape[1]) <= 0
-        flatten = crosses & (forms[:, :DAMPED] == TIMES).any(axis=1)
-        level, slope = np.where(flatten, adjusted[rows, 0], level), slope * ~flatten
-        base[k, :, LEVEL] = level
-        base[k, :, SLOPE] = np.where(times, 1 + by_row.ratio(slope, level + n * abs(slope)), slope)
-    return base.reshape(-1, SEASON + m), span.reshape(-1, SEASON + m), start.reshape(-1, SEASON + m)
+    head = adjusted[:, : start.points]
+    intercept, slope = by_row.line(head)
+    level = np.where(trending, (intercept - slope)[rows], by_row.mean(head)[rows])
+    slope = slope[rows] * trending
+    # A line that starts or ends below zero is no start for a multiplicative model.
+    crosses = np.minimum(level, level + slope * head.shape[1]) <= 0
+    flatten = crosses & (forms[:, :DAMPED] == TIMES).any(axis=1)
+    level, slope = np.where(flatten, adjusted[rows, 0], level), slope * ~flatten
+    base[:, LEVEL] = level
+    base[:, SLOPE] = np.where(times, 1 + by_row.ratio(slope, level + n * abs(slope)), slope)
+    return base, span, first
 
 
 def _freeze(base: Array, span: Array, frozen: Array, scale: Array) -> None:
