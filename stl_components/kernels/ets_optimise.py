@@ -59,6 +59,7 @@ def optimise(
         (times_season, times_trend),
         (tape(n), tape(TAPE_ROWS * n), tape(size), tape(size), tape(size), tape(size)),
         (tape(free), tape(free), tape(free), tape(free), tape(free), tape(free * free), tape(6)),
+        np.full(WIDTH, -1),
         theta,
         loss,
     )
@@ -67,15 +68,18 @@ def optimise(
 
 @kernel
 def _run_queue(
-    jobs: tuple, form: tuple, model: tuple, search: tuple, found: Array, losses: Array
+    jobs: tuple,
+    form: tuple,
+    model: tuple,
+    search: tuple,
+    job_of: IntArray,
+    found: Array,
+    losses: Array,
 ) -> None:
     values, rows, relative, bases, spans, starts = jobs
     y, steps, base, span, theta, gradient = model
     u, trial, direction, _, _, hessian, lane = search
     n, size, free = len(y), len(base), len(u)
-    job_of = np.empty(WIDTH, np.int64)
-    for k in range(WIDTH):
-        job_of[k] = -1
     taken, running = 0, 0
     while True:
         for k in range(WIDTH):

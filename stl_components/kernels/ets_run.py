@@ -24,8 +24,11 @@ def run(
     innovations, and the simulated values take the place of the predictions.
     """
     outputs, states = np.empty((len(rows), inputs.shape[1])), np.empty(theta.shape)
-    arrays = [np.require(array, requirements="CW") for array in (inputs, rows, forms, theta)]
-    _run(*arrays, shocks, outputs, states)
+    # One layout, so that one compiled version serves.
+    inputs, rows, forms, theta = (
+        np.require(a, requirements="CW") for a in (inputs, rows, forms, theta)
+    )
+    _run(inputs, rows, forms, theta, shocks, np.empty(theta.shape[1] - SEASON), outputs, states)
     return outputs, states
 
 
@@ -36,11 +39,11 @@ def _run(
     forms: IntArray,
     theta: Array,
     shocks: bool,
+    cycle: Array,
     outputs: Array,
     states: Array,
 ) -> None:
     n, m = inputs.shape[1], theta.shape[1] - SEASON
-    cycle = np.empty(m)
     for job in range(len(rows)):
         alpha, beta = theta[job, ALPHA], theta[job, BETA]
         gamma, phi = theta[job, GAMMA], theta[job, PHI]

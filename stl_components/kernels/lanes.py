@@ -4,7 +4,8 @@ A recursion over time cannot be vectorised along time, but 16 independent recurs
 side by side. With this type the code reads as the scalar equations do, and LLVM maps it to
 whatever vector registers the CPU has. No operation mixes lanes.
 
-A *tape* is a C-contiguous array (k, WIDTH); ``load`` and ``store`` move one of its rows.
+A *tape* is a C-contiguous array (k, WIDTH); ``load`` and ``store`` move one of its rows. They
+also take a plain vector, so that one function can be compiled for 16 series and for one.
 The functions here exist only inside compiled code.
 """
 
@@ -88,6 +89,7 @@ where = _compiled_only("where")  # where(mask, a, b)
 log = _compiled_only("log")  # NaN unless the argument is a positive normal number
 exp = _compiled_only("exp")
 load = _compiled_only("load")  # load(tape, i)
+peek = _compiled_only("peek")  # peek(tape, i): the first lane alone
 store = _compiled_only("store")  # store(tape, i, lanes)
 
 
@@ -161,38 +163,57 @@ def _define_operators() -> None:
 
 _define_operators()
 
-_TAPE = types.float64[:, ::1]
+_TAPE, _LINE = types.float64[:, ::1], types.float64[::1]
 
 
-@infer_global(load)
-class _LoadTemplate(AbstractTemplate):
-    def generic(self, arguments: tuple[types.Type, ...], keywords: dict) -> Any:
-        return _lanes(_TAPE, types.intp)
+def _define_access(function: Any, kinds: dict[types.Type, list[Any]], emit: Any) -> None:
+    """Teach numba a function of (array, row, ...) for each kind of array."""
+
+    @infer_global(function)
+    class Template(AbstractTemplate):
+        def generic(self, arguments: tuple[types.Type, ...], keywords: dict) -> Any:
+            options = [option(arguments[0], types.intp) for option in kinds.get(arguments[0], [])]
+            return next((known for known in options if known.args[2:] == arguments[2:]), None)
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> ir.Value:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        row, wide = values[1], signature.args[0] == _TAPE
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, row, builder.extract_value(array.shape, 0))
+        pointer = builder.gep(array.data, [builder.mul(row, row.type(WIDTH if wide else 1))])
+        result = emit(builder, pointer, wide, *values[2:])
+        return context.get_dummy_value() if signature.return_type == types.none else result
+
+    for kind, options in kinds.items():
+        for option in options:
+            lower_builtin(function, *option(kind, types.intp).args)(lower)
 
 
-@infer_global(store)
-class _StoreTemplate(AbstractTemplate):
-    def generic(self, arguments: tuple[types.Type, ...], keywords: dict) -> Any:
-        return types.none(_TAPE, types.intp, _lanes)
+def _emit_load(builder: ir.IRBuilder, pointer: ir.Value, wide: bool) -> ir.Value:
+    kind = _DOUBLES if wide else ir.DoubleType()
+    return builder.load(builder.bitcast(pointer, kind.as_pointer()), align=8, typ=kind)
 
 
-def _row_pointer(context: Any, builder: ir.IRBuilder, tape: ir.Value, row: ir.Value) -> ir.Value:
-    array = context.make_array(_TAPE)(context, builder, tape)
-    if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, row, builder.extract_value(array.shape, 0))
-    first = builder.gep(array.data, [builder.mul(row, row.type(WIDTH))])
-    return builder.bitcast(first, _DOUBLES.as_pointer())
+def _emit_store(builder: ir.IRBuilder, pointer: ir.Value, wide: bool, value: ir.Value) -> None:
+    value = _widen(builder, value) if wide else value
+    builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=8)
 
 
-@lower_builtin(load, _TAPE, types.intp)
-def _lower_load(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> ir.Value:
-    return builder.load(_row_pointer(context, builder, *values), align=8, typ=_DOUBLES)
+def _storing(kind: types.Type) -> Callable[..., Any]:
+    return lambda array, row: types.none(array, row, kind)
 
 
-@lower_builtin(store, _TAPE, types.intp, _lanes)
-def _lower_store(context: Any, builder: ir.IRBuilder, signature: Any, values: list) -> ir.Value:
-    builder.store(values[2], _row_pointer(context, builder, *values[:2]), align=8)
-    return context.get_dummy_value()
+_define_access(load, {_TAPE: [_lanes], _LINE: [types.float64]}, _emit_load)
+_define_access(
+    peek,
+    {_TAPE: [types.float64], _LINE: [types.float64]},
+    lambda builder, pointer, wide: _emit_load(builder, pointer, False),
+)
+_define_access(
+    store,
+    {_TAPE: [_storing(_lanes), _storing(types.float64)], _LINE: [_storing(types.float64)]},
+    _emit_store,
+)
 
 
 def tape(rows: int) -> Array:
