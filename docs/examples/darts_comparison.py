@@ -29,7 +29,7 @@ models = {
     "NaiveSeasonal": NaiveSeasonal(K=12),
 }
 
-figure = Figure(figsize=(9, 4.5), layout="constrained")
+figure = Figure(figsize=(11, 4.5), layout="constrained")
 axes = figure.subplots()
 axes.plot(passengers["1959":], color="black", linewidth=2.5, label="actual")
 

@@ -62,8 +62,11 @@ class ForeignTwin(Twin):
         if samples == 1:
             values = np.asarray(forecaster.predict(fh, X), dtype=float).reshape(n, -1, 1)
         else:
-            quantiles = forecaster.predict_quantiles(fh, X, LEVELS.tolist()).to_numpy(float)
-            values = _paths(quantiles.reshape(n, -1, len(LEVELS)), samples, seed)
+            found = forecaster.predict_quantiles(fh, X, LEVELS.tolist())
+            # By name, because forecasters differ in how they order these columns.
+            names = own.series.components
+            quantiles = [found[name] for name in names] if len(names) > 1 else [found]
+            values = _paths(np.stack(quantiles, axis=1, dtype=float), samples, seed)
         if not np.isfinite(values).all():
             raise ValueError(
                 f"{type(forecaster).__name__} gave a forecast that is not finite. Fill missing "

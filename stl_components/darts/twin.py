@@ -107,9 +107,9 @@ class BatchTwin(Twin):
         if not forecaster.skipped_:
             return list(values)
         rows = found.index.get_level_values(0)[::n] if self.is_panel else [0]
-        kept = names.get_indexer(found.columns.unique(0)) if len(names) > 1 else [0]
+        kept = np.flatnonzero(forecaster._model.served().any(axis=0))
         laid = np.full((len(cases), n, len(names), samples), np.nan)
-        laid[np.ix_(rows, range(n), kept)] = values
+        laid[np.ix_(np.asarray(rows), np.arange(n), kept)] = values
         warn_skipped(list(forecaster.skipped_))
         return list(laid)
 

@@ -8,6 +8,7 @@ from sktime.forecasting.compose import make_reduction
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.sarimax import SARIMAX
 from sktime.forecasting.trend import TrendForecaster
+from sktime.forecasting.var import VAR
 
 from stl_components import make_variant
 from stl_components.darts import SktimeModel
@@ -44,6 +45,13 @@ def test_samples_have_the_quantiles_and_the_correlation_of_a_random_walk():
     expected = model.forecaster_.predict_quantiles(9, alpha=[0.05, 0.5, 0.95])
     assert_allclose(np.quantile(paths, [0.05, 0.5, 0.95], axis=1).T, expected, atol=0.12)
     assert_allclose(np.corrcoef(paths)[3, 8], np.sqrt(4 / 9), atol=0.02)
+
+
+def test_samples_of_several_components_stay_apart():
+    values = np.random.default_rng(0).normal([100, 0], 1, (80, 2))
+    model = SktimeModel(VAR()).fit(TimeSeries.from_values(values, columns=["b", "a"]))
+    paths = model.predict(2, num_samples=500, random_state=0).all_values()
+    assert_allclose(paths.mean(axis=2), model.predict(2).values(), atol=0.2)
 
 
 def test_covariates_reach_the_forecaster(promotion):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stl_components import BaggedETSForecaster, STLComponentForecaster
 from stl_components.darts import BaggedETSModel, STLComponentModel
-from stl_components.errors import FallbackWarning, ShortSeriesWarning
+from stl_components.errors import FallbackWarning, ShortSeriesWarning, SkippedSeriesWarning
 
 TWINS = [
     (STLComponentModel, STLComponentForecaster, {}),
@@ -213,6 +213,14 @@ def test_short_series_get_a_fallback(model, series, n):
         model = type(model)(**{**model.model_params, "sp": 12}).fit(series[:n])
     assert_allclose(flat(model.predict(2)), 105, atol=15)
     assert model.predict(2).time_index.equals(series.time_index[n : n + 2])
+
+
+@pytest.mark.parametrize("samples", [1, 3])
+def test_a_skipped_component_is_nan_in_its_own_place(series, samples):
+    model = STLComponentModel(on_error="skip")
+    with pytest.warns(SkippedSeriesWarning):
+        forecast = model.fit(series.stack(series * np.nan)).predict(1, num_samples=samples)
+    assert_allclose(forecast.all_values()[0].T, [[148, np.nan]] * samples, atol=6)
 
 
 def test_bad_calls_name_their_cause(series, promotion):
