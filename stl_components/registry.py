@@ -11,15 +11,17 @@ from stl_components.decomposition.fourier import Fourier
 from stl_components.decomposition.robust_stl import RobustSTL
 from stl_components.decomposition.stl import STL
 from stl_components.decomposition.x13 import X13
+from stl_components.ensemble.forecaster import MedianEnsemble
 from stl_components.forecaster import STLComponentForecaster
+from stl_components.models.arima import AutoARIMA
 from stl_components.models.autoregression import Autoregression
 from stl_components.models.ets import ETS
 from stl_components.models.seasonal_naive import SeasonalNaive
 from stl_components.models.theta import Theta
 from stl_components.models.trend_blend import TrendBlend
 
-_FORECASTERS = (STLComponentForecaster, BaggedForecaster, BaggedETSForecaster)
-_MODELS = (ETS, Theta, Autoregression, SeasonalNaive, TrendBlend)
+_FORECASTERS = (STLComponentForecaster, BaggedForecaster, BaggedETSForecaster, MedianEnsemble)
+_MODELS = (AutoARIMA, ETS, Theta, Autoregression, SeasonalNaive, TrendBlend)
 _TRANSFORMERS = (STL, RobustSTL, Classical, X13, Fourier, BlockBootstrap)
 
 

@@ -13,6 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 from stl_components.bagging.forecasters import BaggedETSForecaster, BaggedForecaster
 from stl_components.decomposition.robust_stl import RobustSTL
 from stl_components.decomposition.stl import STL
+from stl_components.ensemble.forecaster import MedianEnsemble
 from stl_components.forecaster import STLComponentForecaster
 from stl_components.models.arima import AutoARIMA
 from stl_components.models.ets import ETS
@@ -141,6 +142,11 @@ _VARIANTS.update(
             lambda: _holt_winters_bag(RobustSTL()),
             "The mean of Holt-Winters on 100 replicas from RobustSTL",
             "Agustina, Fitrianto and Indahwati (2024)",
+        ),
+        "ensemble": _Variant(
+            MedianEnsemble,
+            "The median of the default forecast and seven others; the most accurate",
+            "stl-components",
         ),
         "bagged-stl": _Variant(
             lambda: BaggedForecaster(STLComponentForecaster()),

@@ -168,9 +168,10 @@ class FittedBag(Decomposed):
         counts = Counter(self.member_names(row)).most_common(FORMS_SHOWN)
         block = self.bootstrap.block(int(by_row.count(self.replicas[row, 0])), split.periods)
         how = f"The {self.aggregate.replace('_', ' ')} of {self.usable[row].sum()} members"
+        data = "the series, in forms chosen on replicas" if self.on_series else "replicas"
         models = {
             "bag": (
-                f"{how}, from blocks of {block}",
+                f"{how}, fitted in the data's units to {data} (blocks of {block})",
                 ", ".join(f"{count} × {name}" for name, count in counts),
             ),
             **{
@@ -179,7 +180,7 @@ class FittedBag(Decomposed):
             },
             **split.effects.equations(row),
         }
-        choices = (*split.scale.explain(row), *(f"In each member, {c}" for c in first.choices))
+        choices = (*split.scale.explain(row), *(f"In the first member, {c}" for c in first.choices))
         return Description(models, choices, first.n_parameters, split.scale.power(row))
 
     def notes(self) -> tuple[Note, ...]:
@@ -187,7 +188,9 @@ class FittedBag(Decomposed):
             note if note.rows is None else replace(note, rows=self._by_row(note.rows).any(axis=1))
             for note in self.members.notes()
         )
-        return self.split.notes() + self.fallbacks + inner
+        # The members' routine choices would only repeat the bootstrap's.
+        said = tuple(n for n in inner if n.warning or not n.text.startswith("STL blends"))
+        return self.split.notes() + self.fallbacks + said
 
     def _by_row(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(*self.usable.shape, *values.shape[1:])
@@ -213,7 +216,7 @@ class FittedBag(Decomposed):
         """Add ``shift`` (rows, steps) on the Box-Cox scale, which has nothing below zero."""
         scale = self.split.scale if rows is None else self.split.scale.take(rows)
         if shift is None or not shift.any():
-            return np.where(np.isnan(scale.lambdas)[:, None, None], values, np.maximum(values, 0))
+            return scale.clip(values)
         return scale.inverse(scale.forward_clipped(values) + shift[:, None])
 
     def _member_levels(self, future: Future) -> Components:

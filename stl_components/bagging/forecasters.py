@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -179,7 +179,11 @@ class BaggedForecaster(Bag):
         member = as_forecaster("forecaster", given)
         if isinstance(member, BatchForecaster):
             return fit_together(partial(fit_model, member), replicas)
-        return fit_apart(partial(fit_model, member), replicas)
+        # Other libraries' models hold the GIL, so they need processes.
+        workers = replace(self._workers(), backend=None)
+        if workers.threads > 1:
+            workers = replace(workers, backend="loky", backend_params={"n_jobs": workers.threads})
+        return fit_apart(partial(fit_model, member), replicas, workers)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from stl_components.bagging.fitted import FittedBag
 from stl_components.bagging.replicas import Bootstrap
 from stl_components.decomposition.split import Split
 from stl_components.decomposition.stl import forecasting_stl
-from stl_components.models.components import fit_adjusted
+from stl_components.models.components import FLAT_SHARE, fit_adjusted, swing
 from stl_components.models.ets import fit_forms, is_seasonal, takes_periods
 from stl_components.models.fitted import Fitted
+from stl_components.models.parallel import Workers
 from stl_components.models.stacked import Stacked, each_row
 from stl_components.series.batch import Array, Batch, Future, IntArray, Mask, Note
 
@@ -35,25 +37,28 @@ def fit_together(fit: Callable[[Batch], Fitted], replicas: Batch) -> Members:
         return fit_apart(fit, replicas)
 
 
-def fit_apart(fit: Callable[[Batch], Fitted], replicas: Batch) -> Members:
+def fit_apart(
+    fit: Callable[[Batch], Fitted], replicas: Batch, workers: Workers | None = None
+) -> Members:
     """Fit one replica at a time. Raise the first error if none can be fitted."""
-    models: list[Fitted | None] = []
-    errors = []
-    for replica in each_row(replicas):
-        try:
-            model = fit(replica)
-            model.forecast(Future(1))
-            models.append(model)
-        except ImportError:
-            raise
-        except Exception as error:
-            models.append(None)
-            errors.append(error)
-    stand_in = next(filter(None, models), None)
-    if stand_in is None:
-        raise errors[0]
-    fitted = np.array([model is not None for model in models])
-    return Stacked(tuple(model or stand_in for model in models)), fitted
+    tasks = [partial(_attempt, fit, replica) for replica in each_row(replicas)]
+    results = (workers or Workers()).run(tasks, [1] * len(tasks), "members")
+    models = [result for result in results if isinstance(result, Fitted)]
+    if not models:
+        raise next(result for result in results if isinstance(result, Exception))
+    fitted = np.array([isinstance(result, Fitted) for result in results])
+    return Stacked(tuple(r if isinstance(r, Fitted) else models[0] for r in results)), fitted
+
+
+def _attempt(fit: Callable[[Batch], Fitted], replica: Batch) -> Fitted | Exception:
+    try:
+        model = fit(replica)
+        model.forecast(Future(1))
+    except ImportError:
+        raise
+    except Exception as error:
+        return error
+    return model
 
 
 def fit_ets_members(forms: IntArray, refit_every: int | None, replicas: Batch) -> Fitted:
@@ -105,7 +110,26 @@ def assemble(
         )
         for count in np.unique(lost[lost > 0])
     )
+    notes += _flat_season(split, probe, usable)
     return FittedBag(bootstrap, split, values, model, usable, aggregate, on_series, notes)
+
+
+def _flat_season(split: Split, probe: Array, usable: Mask) -> tuple[Note, ...]:
+    """Warn where no member follows a season that stands well above the noise."""
+    # With under three cycles, noise alone can look like such a season.
+    if not split.periods or split.trend.shape[1] < 3 * split.periods[0]:
+        return ()
+    steps = max(round(split.periods[0]), 3)
+    last = swing(split.seasons[0][:, -steps:])
+    cycles = split.scale.forward_clipped(np.where(usable[..., None], probe[..., :steps], 0.0))
+    ahead = swing(cycles.reshape(-1, steps)).reshape(usable.shape).max(axis=1)
+    noise = np.nanstd(split.remainder, axis=1) + 1e-9 * np.abs(split.trend).max(axis=1)
+    flat = (ahead < FLAT_SHARE * last) & (last > 2 * noise)
+    text = (
+        f"The members forecast the season of period {split.periods[0]:g} as a flat line. Give "
+        "them a seasonal term, or bag STLComponentForecaster(trend=...) with their model."
+    )
+    return (Note(text, "FlatSeasonWarning", flat),) if flat.any() else ()
 
 
 def _sound(probe: Array, fitted: Mask, series: Array) -> Mask:

@@ -81,7 +81,10 @@ class Effects:
         for j, (name, source) in enumerate(zip(self.names, self.sources, strict=True)):
             value, error = self.coefficients[row, j], np.sqrt(self.covariance[row, j, j])
             terms.setdefault(f"effect_{source}", []).append(f"{value:.4g} (± {error:.2g})·[{name}]")
-        return {part: ("Regression", " + ".join(listed)) for part, listed in terms.items()}
+        return {
+            part: ("Regression", " + ".join(listed).replace("+ -", "− "))
+            for part, listed in terms.items()
+        }
 
     def notes(self) -> tuple[Note, ...]:
         """Name the regressors that got no effect."""

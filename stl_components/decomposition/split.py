@@ -71,6 +71,7 @@ class Split:
     def _of(
         cls, batch: Batch, values: Array, decomposer: Decomposer, scale: BoxCox, effects: Effects
     ) -> Split:
+        scale = scale.widened(batch.values)
         rest = values - sum(effects.parts(batch.regressors).values())
         if decomposer.multiplicative:
             trend, factors = decomposer.checked_split(np.exp(rest), batch.periods)

@@ -124,7 +124,9 @@ class FittedComponents(Decomposed):
         split, trend = self.split, self.trend.describe(row)
         models, choices = {"trend": trend.lines()}, [*split.scale.explain(row), *trend.choices]
         for name, model in zip(season_names(split.periods), self.seasons, strict=False):
-            models[name] = model.describe(row).lines()
+            models[name] = tuple(
+                line.replace("ŷ(t) = y(", "s(t) = s(") for line in model.describe(row).lines()
+            )
         models |= split.effects.equations(row)
         rest = self.remainder
         if self.transient is not None:
@@ -133,6 +135,9 @@ class FittedComponents(Decomposed):
         fate = "Forecast as zero" if self.mode == "drop" else "Merged into the trend"
         remainder = Description({"series": (fate,)}) if rest is None else rest.describe(row)
         models["remainder"] = remainder.lines()
+        if rest is not None and self.remainder is None:
+            name, *equation = remainder.lines()
+            models["remainder"] = (f"What fades in an {name} of y = trend + remainder", *equation)
         count = trend.n_parameters + remainder.n_parameters
         return Description(models, tuple(choices), count, split.scale.power(row))
 

@@ -59,7 +59,7 @@ class Candidates:
     @property
     def failed(self) -> Mask:
         """The rows that no form fits. They get the naive forecast."""
-        return ~np.isfinite(self.aicc).any(axis=1)
+        return np.isinf(self.aicc.min(axis=1))
 
     def best(self, sources: IntArray | None = None) -> FittedETS:
         """Return each row's form of least AICc; with ``sources``, as fitted to those rows."""

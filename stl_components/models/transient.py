@@ -48,8 +48,8 @@ class Transient:
         model = fit_autoregression(adjusted, split.periods[:1], None if len(rows) else 0, 1)
         order = (model.phi != 0).sum(axis=1)
         if len(rows):
-            spread = np.maximum(model.sigma**2, np.finfo(float).tiny)
-            aicc = by_row.count(adjusted) * (np.log(2 * np.pi * spread) + 1) + order + 4
+            spread = by_row.mean((adjusted - model.in_sample()) ** 2) + np.finfo(float).tiny
+            aicc = by_row.count(adjusted) * (np.log(2 * np.pi * spread) + 1) + 2 * (order + 3)
             rival = Candidates.fit(adjusted[rows], 1, allowed_forms("AZN", None), n_starts=1)
             gain[rows] = np.where(rival.failed, 0.0, rival.aicc.min(axis=1) - aicc[rows])
         separate = (gain > FIRM_GAIN) & (order > 0) & (model.phi.sum(axis=1) < MAX_LAG_SUM)
@@ -81,8 +81,8 @@ class Transient:
         """Say what was chosen for a row, and why."""
         if self.separate[row]:
             return (
-                "remainder: its own model, as autoregression beats smoothing by "
-                f"{self.gain[row]:.0f} AICc. The trend's model gets the movements that last."
+                "remainder: has its own model, as it is autocorrelated (AICc improves by "
+                f"{self.gain[row]:.0f}). That model forecasts how short-lived swings fade."
             )
         return "remainder: merged into the trend, as it has no structure worth its own model."
 

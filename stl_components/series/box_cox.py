@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
 from stl_components.saving import saved
 from stl_components.series import by_row
-from stl_components.series.batch import Array, Batch, IntArray
+from stl_components.series.batch import Array, Batch, IntArray, Mask
 
 # Guerrero's criterion is searched on this grid. A finer λ makes no visible difference.
 GRID = np.linspace(0.0, 1.0, 101)
@@ -43,11 +43,14 @@ def check_box_cox(box_cox: object) -> None:
 class BoxCox:
     """z = ((y / unit)^λ − 1) / λ, or y itself in the rows where λ is NaN.
 
-    ``unit`` is 1 unless y^λ is so small that subtracting 1 would lose it.
+    ``unit`` is 1 unless y^λ is so small that subtracting 1 would lose it. Rows that
+    are ``bounded`` never go below zero: those with a λ, and under ``"auto"`` those that have no
+    negative value.
     """
 
     lambdas: Array
     unit: Array
+    bounded: Mask
     automatic: bool
 
     @classmethod
@@ -64,11 +67,22 @@ class BoxCox:
         size = np.maximum(by_row.mean(np.abs(values)), np.finfo(float).tiny)
         power = np.nan_to_num(lambdas) * np.log(size)
         unit = np.where((power < np.log(SMALL)) | (power > LOG_CEILING / 2), size, 1.0)
-        return cls(lambdas, unit, box_cox == "auto")
+        automatic = box_cox == "auto"
+        bounded = ~np.isnan(lambdas) | (automatic & ~(values < 0).any(axis=1))
+        return cls(lambdas, unit, bounded, automatic)
 
     def take(self, rows: IntArray) -> BoxCox:
         """Return the transformation of these rows."""
-        return BoxCox(self.lambdas[rows], self.unit[rows], self.automatic)
+        return BoxCox(self.lambdas[rows], self.unit[rows], self.bounded[rows], self.automatic)
+
+    def widened(self, values: Array) -> BoxCox:
+        """Return the same transformation, with no bound that these values disprove."""
+        return replace(self, bounded=self.bounded & ~(values < 0).any(axis=1))
+
+    def clip(self, values: Array) -> Array:
+        """Raise to zero what is below it in the bounded rows, which are the first axis."""
+        bounded = self.bounded.reshape((-1,) + (1,) * (values.ndim - 1))
+        return np.maximum(values, np.where(bounded, 0.0, -np.inf))
 
     def power(self, row: int) -> float | None:
         """Return a row's λ, or None."""
@@ -103,11 +117,11 @@ class BoxCox:
         """
         power, unit = self._columns(values)
         if np.isnan(power).all():
-            return values
+            return self.clip(values)
         with np.errstate(all="ignore"):
             logs = np.where(power == 0, values, np.log1p(np.maximum(power * values, -1)) / power)
             restored = np.exp(np.minimum(logs, LOG_CEILING - np.log(unit))) * unit
-        return np.where(np.isnan(power), values, restored)
+        return np.where(np.isnan(power), self.clip(values), restored)
 
     def mean_factor(self, values: Array, variance: Array) -> Array:
         """Return the second-order ratio of mean to median, for transformed forecasts."""
@@ -118,7 +132,7 @@ class BoxCox:
     def parts_in_units(self, parts: dict[str, Array]) -> dict[str, Array]:
         """Turn additive parts into successive differences of their inverted running sum."""
         result, total, before = {}, np.zeros(()), np.zeros(())
-        plain = np.isnan(self.lambdas)[:, None]
+        plain = ~self.bounded[:, None]
         for name, part in parts.items():
             total = total + part
             after = self.inverse(total)
@@ -129,8 +143,12 @@ class BoxCox:
         """Say what ``"auto"`` chose for a row, and why."""
         if not self.automatic:
             return ()
+        if not self.bounded[row]:
+            return ("box_cox: none, as the series has negative values.",)
         if np.isnan(self.lambdas[row]):
-            return ("box_cox: none, as the series is not all positive, or too short or flat.",)
+            return (
+                "box_cox: none, as the series has zeros, or is too short or flat. It stays ≥ 0.",
+            )
         return (f"box_cox: λ = {self.lambdas[row]:g} makes the spread most even (Guerrero).",)
 
     def _columns(self, values: Array) -> tuple[Array, Array]:

@@ -62,7 +62,7 @@ class Collection:
         return {
             "MASE": (errors / self.scale()).mean(),
             "sMAPE": (200 * errors / (np.abs(self.test) + np.abs(forecast))).mean(),
-            "MAPE": (100 * errors / np.abs(self.test)).mean(),
+            "MAPE": (100 * errors[self.test != 0] / np.abs(self.test[self.test != 0])).mean(),
         }
 
     def covered(self, lower, upper):

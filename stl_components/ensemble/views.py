@@ -1,0 +1,148 @@
+"""The members of the ensemble. Each sees the default's split in its own way.
+
+They were picked on validation windows cut from the training parts of M3, Tourism and M4 Hourly,
+for erring differently from the default rather than for being good alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_components.bagging.forecasters import BaggedETSForecaster
+from stl_components.decomposition.split import Split
+from stl_components.decomposition.stl import STL, forecasting_stl
+from stl_components.models.autoregression_fitted import fit_autoregression
+from stl_components.models.components import Recipe, fit_components
+from stl_components.models.fitted import Fitted
+from stl_components.models.seasonal_naive import fit_seasonal_naive
+from stl_components.models.trend_blend import fit_blend
+from stl_components.series import by_row
+from stl_components.series.batch import Array, Batch, Future
+
+BAG_MEMBERS = 30
+# Without a season, this many steps stand in for a cycle.
+PLAIN_CYCLE = 4
+
+
+@dataclass(frozen=True)
+class View:
+    """A series derived from a split, its model, and the way back from that model's forecast.
+
+    ``forecast(model, split, seasons)`` is on the split's scale, without the regressors' effects;
+    ``seasons`` is the default's forecast of all seasons, (rows, horizon).
+    """
+
+    text: str
+    series: Callable[[Split], Batch]
+    fit: Callable[[Batch], Fitted]
+    forecast: Callable[[Fitted, Split, Array], Array]
+
+
+def cycle_length(split: Split) -> int:
+    """Return the shortest period, as a whole number."""
+    return round(min(split.periods, default=PLAIN_CYCLE))
+
+
+def _adjusted(split: Split) -> Batch:
+    return Batch(split.trend + split.remainder, split.periods)
+
+
+def _whole(split: Split) -> Batch:
+    return Batch(split.trend + split.remainder + sum(split.seasons), split.periods)
+
+
+def _in_units(split: Split) -> Batch:
+    values = split.scale.inverse(_whole(split).values + split.effects.at_centres())
+    return Batch(values, split.periods)
+
+
+def _recent(split: Split) -> Batch:
+    values, longest = _in_units(split).values, max(split.periods, default=1)
+    count = int(max(values.shape[1] // 3, 3 * cycle_length(split), 2 * longest + 1))
+    tail = values[:, -count:].copy()
+    tail[:, 0] = by_row.interpolate(values)[:, -count:][:, 0]
+    return Batch(tail, split.periods)
+
+
+def _cycle_means(split: Split) -> Batch:
+    values = by_row.interpolate(_adjusted(split).values)
+    rows, n = values.shape
+    m = min(cycle_length(split), n)
+    return Batch(by_row.mean(values[:, n % m :].reshape(rows, -1, m)))
+
+
+def _cycle_changes(split: Split) -> Batch:
+    values, m = _whole(split).values, cycle_length(split)
+    changes = by_row.interpolate(values[:, m:] - values[:, :-m])
+    return Batch(np.nan_to_num(changes), split.periods)
+
+
+def _as_it_is(model: Fitted, split: Split, seasons: Array) -> Array:
+    return model.forecast(Future(seasons.shape[1]))
+
+
+def _plus_seasons(model: Fitted, split: Split, seasons: Array) -> Array:
+    return _as_it_is(model, split, seasons) + seasons
+
+
+def _from_units(model: Fitted, split: Split, seasons: Array) -> Array:
+    return (
+        split.scale.forward_clipped(_as_it_is(model, split, seasons)) - split.effects.at_centres()
+    )
+
+
+def _from_cycle_means(model: Fitted, split: Split, seasons: Array) -> Array:
+    """Draw straight lines through the middles of the forecast cycles."""
+    m, horizon = cycle_length(split), seasons.shape[1]
+    means = model.forecast(Future(horizon // m + 2))
+    place = (np.arange(horizon) - (m - 1) / 2) / m
+    before = np.maximum(np.floor(place), 0).astype(np.int64)
+    return means[:, before] + np.diff(means, axis=1)[:, before] * (place - before) + seasons
+
+
+def _from_cycle_changes(model: Fitted, split: Split, seasons: Array) -> Array:
+    m, (rows, horizon) = cycle_length(split), seasons.shape
+    changes = model.forecast(Future(-(-horizon // m) * m)).reshape(rows, -1, m)
+    last = fit_seasonal_naive(replace(_whole(split), periods=(m,))).forecast(Future(horizon))
+    return last + changes.cumsum(axis=1).reshape(rows, -1)[:, :horizon]
+
+
+def _decompose(decomposer: STL, box_cox: str | None) -> Callable[[Batch], Fitted]:
+    recipe = Recipe(fit_blend, decomposer, box_cox, remainder="auto")
+    return lambda batch: fit_components(batch, recipe)
+
+
+def _autoregress(differences: int) -> Callable[[Batch], Fitted]:
+    return lambda batch: fit_autoregression(batch.values, batch.periods, None, differences)
+
+
+# Saved models hold these keys.
+VIEWS = {
+    "fixed_season": View(
+        "a season that never changes",
+        _whole,
+        _decompose(STL(seasonal_window="periodic", shrink=True), None),
+        _as_it_is,
+    ),
+    "recent": View(
+        "the last third alone", _recent, _decompose(forecasting_stl(), "auto"), _from_units
+    ),
+    "cycle_means": View("the trend of cycle means", _cycle_means, fit_blend, _from_cycle_means),
+    "stationary": View("AR of the adjusted series", _adjusted, _autoregress(0), _plus_seasons),
+    "changes": View("AR of step changes", _whole, _autoregress(1), _as_it_is),
+    "cycle_changes": View(
+        "AR of changes on the last cycle", _cycle_changes, _autoregress(0), _from_cycle_changes
+    ),
+    "bag": View(
+        "bagged ETS", _in_units, BaggedETSForecaster(n_members=BAG_MEMBERS)._fit_batch, _from_units
+    ),
+}
+
+
+def views_for(split: Split) -> list[str]:
+    """Return the views that can see this split. Changes on the last cycle need a whole one."""
+    whole = bool(split.periods) and split.periods[0] % 1 == 0
+    return [name for name in VIEWS if whole or name != "cycle_changes"]
