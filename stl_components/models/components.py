@@ -78,8 +78,8 @@ def _flat_seasons(split: Split, models: tuple[Fitted, ...]) -> tuple[Note, ...]:
     noise = np.nanstd(split.remainder, axis=1) + 1e-9 * np.abs(split.trend).max(axis=1)
     for period, season, model in zip(split.periods, split.seasons, models, strict=True):
         steps = max(round(period), 3)
-        swing = _swing(season[:, -steps:])
-        flat = (_swing(model.forecast(Future(steps))) < FLAT_SHARE * swing) & (swing > noise / 2)
+        last = swing(season[:, -steps:])
+        flat = (swing(model.forecast(Future(steps))) < FLAT_SHARE * last) & (last > noise / 2)
         if flat.any():
             text = (
                 f"The seasonal model forecasts the season of period {period:g} as a flat line. "
@@ -89,6 +89,6 @@ def _flat_seasons(split: Split, models: tuple[Fitted, ...]) -> tuple[Note, ...]:
     return tuple(notes)
 
 
-def _swing(cycle: Array) -> Array:
+def swing(cycle: Array) -> Array:
     """Return the spread about the straight line from a cycle's first value to its last."""
     return np.std(cycle - np.linspace(cycle[:, 0], cycle[:, -1], cycle.shape[1], axis=1), axis=1)
