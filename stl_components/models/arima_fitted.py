@@ -79,7 +79,7 @@ class FittedARIMA(Fitted):
         if not len(errors):
             return moved
         used = self._arma_count() + np.count_nonzero([self.mean, self.drift, *self.effects])
-        freedom = max(len(errors) - used, len(errors) / 2)
+        freedom = max(len(errors) - int(used), len(errors) / 2)
         return replace(moved, sigma=float(np.hypot.reduce(np.abs(errors)) / np.sqrt(freedom)))
 
     def describe(self, row: int) -> Description:
