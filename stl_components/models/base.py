@@ -67,7 +67,7 @@ class BatchForecaster(PandasForecaster):
         series = sorted(state.skipped)
         keys = state.layout.series_keys()[series].tolist()
         earlier = {} if state.unread is None else state.unread.by_series(state.layout)
-        return earlier | dict(zip(keys, map(state.skipped.get, series), strict=True))
+        return earlier | {key: state.skipped[n] for key, n in zip(keys, series, strict=True)}
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Return point forecasts, in the type and on the index of the fitted ``y``.

@@ -190,6 +190,9 @@ class FittedComponents(Decomposed):
             errors += self.remainder.uncertainty(given)
         if self.judge is not None:
             floor = self.judge.uncertainty(future).variance()
+            if not self.forward:  # The judge's errors are about its own forecast, not about ours.
+                own = sum(model.forecast(given) for model in (self.trend, self.remainder) if model)
+                floor = floor + (own - self.judge.forecast(future)) ** 2
             errors += Uncertainty.from_variance(np.maximum(floor - errors.variance(), 0.0))
         if self.transient is not None and self.transient.separate.any():
             # The same shocks drive what lasts and what fades, so their errors do not add.

@@ -48,9 +48,13 @@ def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
     if not forecaster.get_tag("capability:exogenous"):
         batch = batch.part(batch.values, batch.periods)
     if not isinstance(forecaster, BatchForecaster):
-        template, notes = _configured(forecaster, batch)
-        models = tuple(fit_foreign(template, row, notes) for row in each_row(batch))
-        return models[0] if len(models) == 1 else Stacked(models)
+        try:
+            return _fit_rows(forecaster, batch)
+        except ValueError:
+            if offered == batch.periods:
+                raise
+        # A seasonal model on the trend may refuse to work without a period.
+        return _fit_rows(forecaster, replace(batch, periods=offered))
     if "sp" not in forecaster.get_param_names():
         batch = replace(batch, periods=())
     elif (own := check_sp(forecaster.sp)) == "auto":
@@ -60,6 +64,12 @@ def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
     if getattr(forecaster, "random_state", None) is not None:
         batch = replace(batch, seed=as_seed(forecaster.random_state))
     return forecaster._fit_batch(batch)
+
+
+def _fit_rows(forecaster: BaseForecaster, batch: Batch) -> Fitted:
+    template, notes = _configured(forecaster, batch)
+    models = tuple(fit_foreign(template, row, notes) for row in each_row(batch))
+    return models[0] if len(models) == 1 else Stacked(models)
 
 
 def _configured(

@@ -31,7 +31,7 @@ def check_box_cox(box_cox: object) -> None:
     """Refuse what is no value for ``box_cox``."""
     if box_cox is None or (isinstance(box_cox, str) and box_cox == "auto"):
         return
-    if isinstance(box_cox, bool) or not isinstance(box_cox, Real) or not abs(box_cox) <= 3:
+    if isinstance(box_cox, bool) or not isinstance(box_cox, Real) or not -3 <= float(box_cox) <= 3:
         raise ValueError(
             f"box_cox must be 'auto', None or a λ between -3 and 3 (0 is the logarithm), "
             f"not {box_cox!r}."
