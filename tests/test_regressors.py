@@ -11,6 +11,7 @@ from stl_components.errors import FallbackWarning
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
 YEAR = np.arange(1, 13)
+WAVE = 10 * np.sin(2 * np.pi * np.arange(120) / 12)
 
 
 @pytest.fixture
@@ -38,10 +39,15 @@ def test_the_levels_of_a_column_make_one_component(main, y, truth):
 
 
 def test_a_regressor_with_a_season_of_its_own_is_told_from_the_season(main, y, truth):
-    wave = 10 * np.sin(2 * np.pi * np.arange(120) / 12)
-    heat = pd.Series(wave + np.random.default_rng(3).normal(0, 2, 120), truth.index, name="heat")
+    heat = pd.Series(WAVE + np.random.default_rng(3).normal(0, 2, 120), truth.index, name="heat")
     main.set_params(box_cox=None).fit(y + 3 * heat[:96], heat.to_frame())
     assert_allclose(main.components_["effect_heat"] / heat[:96], 3, rtol=0.05)
+
+
+def test_a_regressor_that_is_nearly_all_trend_shows_its_effect_in_its_moves(main, y, truth):
+    income = 10 * np.arange(120) + np.random.default_rng(3).normal(0, 3, 120)
+    main.set_params(box_cox=None).fit(y + 2 * income[:96], pd.Series(income, truth.index))
+    assert_allclose(main.components_["effect_0"] / income[:96], 2, rtol=0.05)
 
 
 def test_under_box_cox_components_still_sum(main, y, X):
@@ -68,7 +74,7 @@ def test_missing_future_regressors_are_named_by_date(main, y, X):
 
 
 def test_a_regressor_with_nothing_of_its_own_gets_no_effect(main, y, X):
-    idle = X.assign(promo=1.0, time=np.arange(120))
+    idle = X.assign(promo=1.0, time=np.arange(120), curve=np.arange(120) ** 2, wave=WAVE)
     with pytest.warns(FallbackWarning, match="cannot be told"):
         main.fit(y, idle)
     assert_allclose(main.predict(YEAR, idle), main.clone().fit(y).predict(YEAR), rtol=1e-6)

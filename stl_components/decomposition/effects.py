@@ -9,10 +9,12 @@ import numpy as np
 from stl_components.decomposition.stl import STL
 from stl_components.saving import saved
 from stl_components.series import by_row
-from stl_components.series.batch import Array, Batch, Note, Periods
+from stl_components.series.batch import Array, Batch, Mask, Note, Periods
 
 # A regressor is lost in the trend and seasons if they leave less than this share of its spread.
 LEAST_OWN_SPREAD = 0.02
+# A regressor is rough if its third differences reach this share of what is left of it.
+ROUGH = 0.5
 # Each effect needs this many of the points that the seasons leave free.
 POINTS_PER_EFFECT = 3
 
@@ -31,8 +33,8 @@ class Effects:
     coefficients: Array
     covariance: Array
     centres: Array
-    lost: Array
-    crowded: Array
+    lost: Mask
+    crowded: Mask
 
     @classmethod
     def fit(cls, batch: Batch) -> Effects:
@@ -92,8 +94,8 @@ class Effects:
             "y is too short to estimate an effect for every regressor. Those that clearly "
             "matter are kept, and the other effects are set to zero."
         )
-        crowded = (Note(text, "FallbackWarning", self.crowded),) if self.crowded.any() else ()
-        return crowded + tuple(
+        crowded = [Note(text, "FallbackWarning", self.crowded)] if self.crowded.any() else []
+        return tuple(crowded) + tuple(
             Note(
                 f"The regressor {name!r} is constant, or moves with the trend and seasons, so its "
                 "effect cannot be told from theirs and is set to zero.",
@@ -111,7 +113,7 @@ def _regress(y: Array, x: Array, periods: Periods) -> tuple[Array, Array, Array,
     own = (both - trend - sum(seasons))[:, seen]
     spread = np.sqrt((own[1:] ** 2).mean(axis=1))
     rounding = 1e-9 * np.abs(x[:, seen]).max(axis=1)
-    kept = spread > LEAST_OWN_SPREAD * x[:, seen].std(axis=1) + rounding
+    kept = spread > LEAST_OWN_SPREAD * _yardstick(x[:, seen], spread) + rounding
     unit = by_row.ratio(kept.astype(float), spread)
     free = seen.sum() - sum(period for period in periods if period % 1 == 0)
     crowded = bool(kept.any() and kept.sum() * POINTS_PER_EFFECT > free)
@@ -125,6 +127,18 @@ def _regress(y: Array, x: Array, periods: Periods) -> tuple[Array, Array, Array,
     blocks = np.add.reduceat(scores, np.arange(0, seen.sum(), round(seen.sum() ** 0.5)), axis=1)
     covariance = inverse @ (blocks @ blocks.T) @ inverse
     return coefficients * unit, covariance * np.outer(unit, unit), ~kept, crowded
+
+
+def _yardstick(x: Array, spread: Array) -> Array:
+    """Return the spread of each regressor, or of its changes if it is rough.
+
+    A price or an income is nearly all trend, yet its small moves show its effect. What a
+    smoother leaves of a mere curve shows nothing.
+    """
+    if x.shape[1] < 5:
+        return x.std(axis=1)
+    rough = np.median(np.abs(np.diff(x, 3)), axis=1) > ROUGH * spread
+    return np.where(rough, np.minimum(np.diff(x).std(axis=1), x.std(axis=1)), x.std(axis=1))
 
 
 def _strongest(y: Array, design: Array, free: float) -> Array:
