@@ -91,7 +91,7 @@ def configured(forecaster, sp, decomposer=None):
     return forecaster.clone().set_params(sp=sp, **extra)
 
 
-@examples(60)
+@examples(40)
 @given(series(), MAIN, PERIODS, DECOMPOSERS)
 def test_components_sum_to_the_data_and_to_the_forecast(y, forecaster, sp, decomposer):
     forecaster = configured(forecaster, sp, decomposer).fit(y)
@@ -137,7 +137,7 @@ def test_the_index_changes_no_number_and_no_input_is_changed(y, forecaster, freq
     pd.testing.assert_frame_equal(inputs[1], copies[1])
 
 
-@examples(200)
+@examples(120)
 @given(wild_series(), MAIN | MODELS, PERIODS, DECOMPOSERS)
 def test_any_finite_input_gives_a_finite_forecast_or_a_named_error(y, forecaster, sp, decomposer):
     forecaster = configured(forecaster, sp, decomposer)

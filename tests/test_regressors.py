@@ -46,8 +46,11 @@ def test_a_regressor_with_a_season_of_its_own_is_told_from_the_season(main, y, t
 
 def test_a_regressor_that_is_nearly_all_trend_shows_its_effect_in_its_moves(main, y, truth):
     income = 10 * np.arange(120) + np.random.default_rng(3).normal(0, 3, 120)
-    main.set_params(box_cox=None).fit(y + 2 * income[:96], pd.Series(income, truth.index))
-    assert_allclose(main.components_["effect_0"] / income[:96], 2, rtol=0.05)
+    X = pd.DataFrame({"income": income}, truth.index)
+    main.set_params(box_cox=None).fit(y + 2 * income[:96], X)
+    assert_allclose(main.components_["effect_income"] / income[:96], 2, rtol=0.05)
+    # The error of the effect, times the distance from the mean income, would be above 40.
+    assert np.diff(main.predict_interval([1], X)).item() < 15
 
 
 def test_under_box_cox_components_still_sum(main, y, X):

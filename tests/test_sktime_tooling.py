@@ -98,7 +98,7 @@ def test_a_multiplexer_and_an_ensemble_use_our_forecasts(main, y):
 
 
 def test_conformal_intervals_come_from_our_backtest_errors(main, y):
-    conformal = ConformalIntervals(main, method="conformal", initial_window=88).fit(y, fh=FH)
+    conformal = ConformalIntervals(main, method="conformal", initial_window=89).fit(y, fh=FH)
     points, limits = conformal.predict(), conformal.predict_interval(coverage=0.8)
     assert_allclose(points, main.fit(y).predict(FH))
     assert_allclose(limits.astype(float).mean(axis=1), points)

@@ -24,8 +24,9 @@ POINTS_PER_EFFECT = 3
 class Effects:
     """Linear effects: ``coefficients`` is (rows, k), and ``covariance`` (rows, k, k).
 
-    ``centres`` are the regressors' means. ``lost`` marks those that had nothing of their own,
-    and ``crowded`` the rows that were too short for all of the others.
+    ``centres`` are the regressors' means, and ``latest`` their means over the last cycle.
+    ``lost`` marks those that had nothing of their own, and ``crowded`` the rows that were too
+    short for all of the others.
     """
 
     names: tuple[str, ...]
@@ -33,6 +34,7 @@ class Effects:
     coefficients: Array
     covariance: Array
     centres: Array
+    latest: Array
     lost: Mask
     crowded: Mask
 
@@ -46,15 +48,17 @@ class Effects:
         rows, k = len(batch.values), len(batch.regressor_names)
         coefficients, covariance = np.zeros((rows, k)), np.zeros((rows, k, k))
         centres, lost = np.zeros((rows, k)), np.zeros((rows, k), dtype=bool)
-        crowded = np.zeros(rows, dtype=bool)
+        latest, crowded = centres, np.zeros(rows, dtype=bool)
         if batch.regressors is not None:
             centres = by_row.mean(batch.regressors.transpose(0, 2, 1))
+            cycle = round(min(batch.periods, default=1))
+            latest = by_row.mean(batch.regressors[:, -cycle:].transpose(0, 2, 1))
             for row, y in enumerate(batch.values):
                 x = (batch.regressors[row] - centres[row]).T + 0 * y
                 found = _regress(y, x, batch.periods)
                 coefficients[row], covariance[row], lost[row], crowded[row] = found
         names, sources = batch.regressor_names, batch.regressor_sources
-        return cls(names, sources, coefficients, covariance, centres, lost, crowded)
+        return cls(names, sources, coefficients, covariance, centres, latest, lost, crowded)
 
     def at_centres(self) -> Array:
         """Return the total effect with every regressor at its mean, (rows, 1)."""
@@ -70,12 +74,15 @@ class Effects:
         return parts
 
     def loadings(self, regressors: Array | None) -> tuple[Array, ...]:
-        """Return the forecast errors that come from errors of the coefficients."""
+        """Return the forecast errors that come from errors of the coefficients.
+
+        The trend makes up for those at the regressors' latest level, so only a move counts.
+        """
         if regressors is None or not self.names:
             return ()
         variances, axes = np.linalg.eigh(self.covariance)
         root = axes * np.sqrt(np.maximum(variances, 0.0))[:, None]
-        return tuple(np.einsum("rhk,rkj->jrh", regressors - self.centres[:, None], root))
+        return tuple(np.einsum("rhk,rkj->jrh", regressors - self.latest[:, None], root))
 
     def equations(self, row: int) -> dict[str, tuple[str, ...]]:
         """Return each effect with its coefficients and their standard errors."""
