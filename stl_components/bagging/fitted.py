@@ -188,9 +188,7 @@ class FittedBag(Decomposed):
             note if note.rows is None else replace(note, rows=self._by_row(note.rows).any(axis=1))
             for note in self.members.notes()
         )
-        # The members' routine choices would only repeat the bootstrap's.
-        said = tuple(n for n in inner if n.warning or not n.text.startswith("STL blends"))
-        return self.split.notes() + self.fallbacks + said
+        return self.split.notes() + self.fallbacks + inner
 
     def _by_row(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(*self.usable.shape, *values.shape[1:])

@@ -119,7 +119,7 @@ class BaggedForecaster(Bag):
         The series itself, and ``n_members - 1`` replicas.
     sp : number, list of numbers or "auto", default="auto"
     decomposer : decomposer or None, default=None
-        What finds the remainder. None is ``STL(seasonal_window="auto")``.
+        What finds the remainder. None is ``STL(seasonal_window=5, seasonal_degree=1)``.
     box_cox : "auto", float or None, default="auto"
         The scale on which the remainder is resampled. Members get the data's own units.
     block_length : int or None, default=None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -69,7 +70,7 @@ def fit_ets_members(forms: IntArray, refit_every: int | None, replicas: Batch) -
 
     def fit(batch: Batch) -> Fitted:
         # The members' errors average out, so one start is enough for each.
-        return fit_forms(batch, forms, n_starts=1).best(series)
+        return replace(fit_forms(batch, forms, n_starts=1).best(series), doubt_slope=True)
 
     if not is_seasonal(forms) or (takes_periods(periods) and max(periods, default=1) <= MAX_PERIOD):
         return fit(replicas)

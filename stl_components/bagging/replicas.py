@@ -20,8 +20,12 @@ PLAIN_TREND_WINDOW = 6
 
 
 def bootstrap_stl() -> STL:
-    """Return the decomposer of a bootstrap that is given none."""
-    return STL(seasonal_window="auto")
+    """Return the decomposer of a bootstrap that is given none.
+
+    A periodic season turns a changing one into noise, which the bootstrap then scatters. These
+    lively settings did best on validation windows of M3 and Tourism.
+    """
+    return STL(seasonal_window=5, seasonal_degree=1)
 
 
 def check_bootstrap(

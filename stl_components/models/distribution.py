@@ -11,7 +11,7 @@ from scipy import special
 
 from stl_components.models.uncertainty import Uncertainty
 from stl_components.series import by_row
-from stl_components.series.batch import Array, IntArray
+from stl_components.series.batch import Array, IntArray, Mask
 from stl_components.series.box_cox import BoxCox
 
 # Paths behind a simulated quantile. A 2.5% quantile then has a standard error of 0.04 σ.
@@ -125,27 +125,38 @@ class Analytic(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class Simulated(Distribution):
-    """A distribution known only by its paths. ``simulate`` is :meth:`Distribution.draw`."""
+    """A distribution known by its paths. ``simulate`` is :meth:`Distribution.draw`.
+
+    ``exact``, if given, is a closed form and the rows for which it holds.
+    """
 
     rows: int
     horizon: int
     simulate: Callable[[IntArray, np.random.Generator], Array]
+    exact: tuple[Analytic, Mask] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.rows, self.horizon
 
     def quantiles(self, alpha: Array) -> Array:
-        return self._each_row(lambda paths: np.quantile(paths, alpha, axis=0))
+        return self._each_row(lambda d: d.quantiles(alpha), lambda p: np.quantile(p, alpha, axis=0))
 
     def variance(self) -> Array:
-        return self._each_row(lambda paths: paths.var(axis=0))
+        return self._each_row(Analytic.variance, lambda paths: paths.var(axis=0))
 
     def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
         return self.simulate(rows, rng)
 
     def ensemble(self) -> Array:
-        return self._each_row(lambda paths: paths)
+        return self._each_row(Analytic.ensemble, lambda paths: paths)
 
-    def _each_row(self, reduce: Callable[[Array], Array]) -> Array:
-        return np.stack([reduce(self._fixed_paths(row)) for row in range(self.rows)])
+    def _each_row(
+        self, closed: Callable[[Analytic], Array], reduce: Callable[[Array], Array]
+    ) -> Array:
+        if self.exact is None or not self.exact[1].any():
+            return np.stack([reduce(self._fixed_paths(row)) for row in range(self.rows)])
+        results = closed(self.exact[0])
+        for row in np.flatnonzero(~self.exact[1]).tolist():
+            results[row] = reduce(self._fixed_paths(row))
+        return results

@@ -17,7 +17,7 @@ from stl_components.kernels.ets_run import (
     run,
 )
 from stl_components.models import ets_forms
-from stl_components.models.distribution import Distribution, Simulated
+from stl_components.models.distribution import Analytic, Distribution, Simulated
 from stl_components.models.ets_estimation import estimate
 from stl_components.models.fitted import Components, Description, Fitted
 from stl_components.models.uncertainty import Uncertainty
@@ -40,6 +40,9 @@ class FittedETS(Fitted):
         The parameters with the states before the first value, and after the last.
     sigma : array (rows, K)
         The standard deviation of the innovations, relative ones for a multiplicative error.
+    doubt_slope : bool
+        Whether each simulated path draws its own error of the slope, which the textbook model
+        takes as known. For additive trends, or none.
     """
 
     values: Array
@@ -48,6 +51,7 @@ class FittedETS(Fitted):
     initial: Array
     final: Array
     sigma: Array
+    doubt_slope: bool = False
     choices: tuple[str, ...] = ()
     fallbacks: tuple[Note, ...] = ()
 
@@ -87,15 +91,27 @@ class FittedETS(Fitted):
         return Uncertainty((response,), (np.sqrt(disagreement),))
 
     def distribution(self, future: Future) -> Distribution:
-        if self.forms.shape[1] == 1 and not (self.forms[..., :DAMPED] == TIMES).any():
-            return super().distribution(future)
-        return Simulated(len(self.values), future.horizon, partial(self._simulate, future.horizon))
+        linear = (self.forms[..., :DAMPED] != TIMES).all(axis=(1, 2))
+        linear &= self.forms.shape[1] == 1 and not self.doubt_slope
+        exact = Analytic(self.forecast(future), self.uncertainty(future)), linear
+        return Simulated(
+            len(linear), future.horizon, partial(self._simulate, future.horizon), exact
+        )
+
+    def slope_error(self) -> Array:
+        """Return the standard error of a mean slope under each form, in the units of sigma."""
+        n = by_row.count(self.values)[:, None]
+        return self.sigma * np.sqrt(self.final[..., ALPHA] ** 2 / n + 12 / n**3)
 
     def _simulate(self, horizon: int, rows: IntArray, rng: np.random.Generator) -> Array:
         limits = np.cumsum(self.weights[rows], axis=1)[:, :-1]
         picks = (rng.random((len(rows), 1)) > limits).sum(axis=1)
         shocks = rng.standard_normal((len(rows), horizon)) * self.sigma[rows, picks, None]
         forms, states = self.forms[rows, picks], self.final[rows, picks]
+        if self.doubt_slope:
+            size = np.where(forms[:, ERROR_KIND] == TIMES, states[:, LEVEL], 1.0)
+            error = self.slope_error()[rows, picks] * size
+            states[:, SLOPE] += error * rng.standard_normal(len(rows))
         # A relative error below -1 would flip the sign of a series that is positive by model.
         floor = np.where(forms[:, ERROR_KIND] == TIMES, -0.999, -np.inf)[:, None]
         return run(np.maximum(shocks, floor), np.arange(len(rows)), forms, states, True)[0]
@@ -114,9 +130,8 @@ class FittedETS(Fitted):
         frozen[:, LEVEL], frozen[:, SLOPE] = np.nan, np.nan if slopes is None else slopes.ravel()
         theta, _ = estimate(batch.values, size - SEASON, rows, forms, frozen=frozen)
         initial = theta.reshape(self.initial.shape)
-        return replace(
-            self.over(batch.values, self.forms, self.weights, initial), choices=self.choices
-        )
+        fitted = self.over(batch.values, self.forms, self.weights, initial)
+        return replace(fitted, doubt_slope=self.doubt_slope, choices=self.choices)
 
     def describe(self, row: int) -> Description:
         weights, forms = self.weights[row], self.forms[row]

@@ -125,7 +125,11 @@ class Spread(Measure):
         return {VALUE: np.concatenate(same_width(parts))[np.argsort(np.concatenate(order))]}
 
     def _of_rows(self, distribution: Distribution, rows: IntArray, key: tuple[int, ...]) -> Array:
-        if isinstance(distribution, Simulated) and len(rows) < distribution.rows:
+        if (
+            isinstance(distribution, Simulated)
+            and distribution.exact is None
+            and len(rows) < distribution.rows
+        ):
             draw = distribution.draw
             some = Simulated(len(rows), distribution.horizon, lambda i, rng: draw(rows[i], rng))
             return self.reduce(some, key)

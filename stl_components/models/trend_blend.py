@@ -106,7 +106,7 @@ class FittedBlend(Fitted):
         model, steps = self.forms, np.arange(1, future.horizon + 1)
         n, sigma = by_row.count(model.values), (model.sigma * model.weights).sum(axis=1)
         alpha, slope = model.final[:, -1, ALPHA], model.final[:, -1, SLOPE]
-        slope_variance = sigma**2 * (alpha**2 / n + 12 / n**3) + SLOPE_DOUBT * alpha * slope**2
+        slope_variance = model.slope_error()[:, -1] ** 2 + SLOPE_DOUBT * alpha * slope**2
         level = (sigma * np.sqrt(LEVEL_DOUBT / n))[:, None] * (steps > 1)
         own = model.uncertainty(future)
         return Uncertainty(

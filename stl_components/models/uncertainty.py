@@ -74,10 +74,11 @@ class Uncertainty:
         size = fft.next_fast_len(2 * horizon, real=True)
         distinct, which = np.unique(rows, return_inverse=True)
         errors = np.zeros((len(rows), horizon))
-        for weights in self.responses:
+        # A source that only other rows have must not use up random numbers.
+        for weights in (w for w in self.responses if w[distinct].any()):
             spectrum = fft.rfft(rng.standard_normal(errors.shape), size)
             spectrum *= fft.rfft(weights[distinct], size)[which]
             errors += fft.irfft(spectrum, size)[:, :horizon]
-        for weights in self.loadings:
+        for weights in (w for w in self.loadings if w[distinct].any()):
             errors += rng.standard_normal((len(rows), 1)) * weights[rows]
         return errors
