@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stl_components.limits import check_choice
+from stl_components.limits import check_choice, check_count
 from stl_components.models.arima_fitted import FittedARIMA
 from stl_components.models.base import BatchForecaster
 from stl_components.models.components import fit_adjusted
@@ -45,6 +45,8 @@ class AutoARIMA(BatchForecaster):
         The period. Several, a fractional one or one above 24 are left to STL, with a warning.
         For the trend or the remainder of a decomposition, ``"auto"`` is its periods.
     criterion : {"aicc", "aic", "bic"}, default="aicc"
+    max_order : int, default=5
+        The most AR terms, and the most MA terms; seasonal ones stop at 2. Fewer is faster.
 
     Examples
     --------
@@ -56,14 +58,16 @@ class AutoARIMA(BatchForecaster):
 
     _tags = {"capability:exogenous": True}
 
-    def __init__(self, sp: Any = 1, criterion: str = "aicc") -> None:
+    def __init__(self, sp: Any = 1, criterion: str = "aicc", max_order: int = 5) -> None:
         self.sp = sp
         self.criterion = criterion
+        self.max_order = max_order
         super().__init__()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("criterion", self.criterion, ("aicc", "aic", "bic"))
+        check_count("max_order", self.max_order, MAX_PERIOD, minimum=0)
 
     def _fit_batch(self, batch: Batch) -> Fitted:
         _statsforecast()
@@ -76,12 +80,12 @@ class AutoARIMA(BatchForecaster):
         if len(row.periods) > 1 or any(m % 1 or m > MAX_PERIOD for m in row.periods):
             return fit_adjusted(row, self._fit_row, "ARIMA", "FallbackWarning")
         # This measures the errors.
-        return _choose(row, self.criterion).apply(row)
+        return _choose(row, self.criterion, int(self.max_order)).apply(row)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return settings for sktime's conformance suite."""
-        return [{}, {"criterion": "bic"}]
+        return [{"max_order": 0}, {"criterion": "bic", "max_order": 1}]
 
 
 def _statsforecast() -> ModuleType:
@@ -111,7 +115,7 @@ def _repeats(row: Batch) -> bool:
     return bool(by_row.count(errors) and by_row.mean(errors) <= allowed)
 
 
-def _choose(row: Batch, criterion: str) -> FittedARIMA:
+def _choose(row: Batch, criterion: str, max_order: int) -> FittedARIMA:
     """Search, unless the series is too plain or too short for that."""
     y = row.values[0]
     walk = FittedARIMA(row.values, row.regressors, row.regressor_names, differences=1)
@@ -127,13 +131,13 @@ def _choose(row: Batch, criterion: str) -> FittedARIMA:
     try:
         # Most candidates of a search are poor, and statsforecast warns about each.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            return _search(row, criterion)
+            return _search(row, criterion, max_order)
     except (ValueError, ArithmeticError, RuntimeError) as error:
         text = f"The ARIMA search failed ({error}), so the last value is repeated."
         return replace(walk, fallbacks=(Note(text, "FallbackWarning"),))
 
 
-def _search(row: Batch, criterion: str) -> FittedARIMA:
+def _search(row: Batch, criterion: str, max_order: int) -> FittedARIMA:
     arima, period = _statsforecast(), int(max(row.periods, default=1))
     seen = np.flatnonzero(~np.isnan(row.values[0]))
     start = seen[-MAX_SEARCHED:][0]
@@ -150,7 +154,9 @@ def _search(row: Batch, criterion: str) -> FittedARIMA:
     x_centres = x[:, kept].mean(axis=0)
     xreg = (x[:, kept] - x_centres) / x_units if kept else None
 
-    fit = arima.auto_arima_f(_filled(y, period), ic=criterion, xreg=xreg, period=period)
+    limits = dict.fromkeys(("max_p", "max_q"), max_order)
+    limits |= dict.fromkeys(("max_P", "max_Q"), min(max_order, 2))
+    fit = arima.auto_arima_f(_filled(y, period), ic=criterion, xreg=xreg, period=period, **limits)
     p, q, seasonal_p, seasonal_q, _, d, seasonal_d = fit["arma"]
     if np.isnan(y).any():
         # The tests that choose the differences cannot skip gaps, but the likelihood can.

@@ -140,6 +140,11 @@ def test_a_long_series_is_searched_at_its_end(monkeypatch):
     assert fitted(y).forecast(Future(6)) == pytest.approx(fitted(y[-60:]).forecast(Future(6)))
 
 
+def test_max_order_limits_the_search():
+    batch = Batch(ar1().to_numpy()[None])
+    assert [len(AutoARIMA(max_order=k)._fit_batch(batch).ar) for k in (0, 1)] == [0, 1]
+
+
 def test_a_failed_search_warns(monkeypatch):
     def fail(*args, **kwargs):
         raise ValueError("No suitable ARIMA model found")
@@ -153,7 +158,7 @@ def test_a_failed_search_warns(monkeypatch):
 def test_trend_and_remainder_get_the_period_only_if_they_ask(monkeypatch, sp, period):
     periods = []
 
-    def spy(row, criterion):
+    def spy(row, *settings):
         periods.append(max(row.periods, default=1))
         return FittedARIMA(row.values)
 
