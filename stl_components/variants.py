@@ -108,7 +108,11 @@ _VARIANTS.update(
         ),
         "stl-arima": _Variant(
             lambda: STLComponentForecaster(
-                *(AutoARIMA(sp="auto") for _ in range(3)), decomposer=_periodic(True), box_cox=None
+                trend=AutoARIMA(sp="auto"),
+                seasonal=AutoARIMA(sp="auto"),
+                remainder=AutoARIMA(sp="auto"),
+                decomposer=_periodic(True),
+                box_cox=None,
             ),
             "Robust periodic STL, and seasonal ARIMA on each of the three components",
             "Lem, The STL-ARIMA approach for seasonal time series forecast",

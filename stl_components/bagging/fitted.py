@@ -118,9 +118,8 @@ class FittedBag(Decomposed):
         def draw(rows: IntArray, rng: np.random.Generator) -> Array:
             turns = rng.permutation(len(rows)) + rng.integers(size * len(rows))
             paths = own.draw(rows * size + listed[rows, turns % counts[rows]], rng)
-            shift = None if effects is None else effects[rows]
-            for loading in loadings:
-                shift = shift + loading[rows] * rng.standard_normal((len(rows), 1))
+            errors = (loading[rows] * rng.standard_normal((len(rows), 1)) for loading in loadings)
+            shift = None if effects is None else sum(errors, effects[rows])
             return self._shifted(paths[:, None], shift, rows)[:, 0]
 
         return Simulated(len(self.usable), future.horizon, draw)
@@ -185,7 +184,7 @@ class FittedBag(Decomposed):
 
     def notes(self) -> tuple[Note, ...]:
         inner = tuple(
-            note if note.rows is None else replace(note, rows=self._by_row(note.rows).any(axis=1))
+            note if note.rows is None else replace(note, rows=self._by_row(note.rows).max(axis=1))
             for note in self.members.notes()
         )
         return self.split.notes() + self.fallbacks + inner
@@ -223,7 +222,7 @@ class FittedBag(Decomposed):
         names = ["trend", *season_names(split.periods)]
         parts = self.members.forecast_components(future)
         if all(name in parts for name in names):
-            levels = np.cumsum([self._by_row(parts[name]) for name in names], axis=0)
+            levels = list(np.cumsum([self._by_row(parts[name]) for name in names], axis=0))
             return dict(zip(names, levels, strict=True))
         # These members do not name their seasons, so the bootstrap's own are taken out.
         levels = [self._by_row(self.members.forecast(future))]

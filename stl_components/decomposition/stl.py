@@ -115,7 +115,8 @@ class STL(Decomposer):
         return list(np.ravel(np.array(self.seasonal_window, dtype=object)))
 
     def _seasonal_windows(self, periods: Periods) -> list[int | str]:
-        given = self._given_windows() * (1 if np.ndim(self.seasonal_window) else len(periods))
+        one = self.seasonal_window is None or np.isscalar(self.seasonal_window)
+        given = self._given_windows() * (len(periods) if one else 1)
         if len(given) < len(periods):
             raise ValueError(
                 f"seasonal_window has {len(given)} entries for the periods {periods}. "

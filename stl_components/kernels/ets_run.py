@@ -25,24 +25,14 @@ def run(
     """
     outputs, states = np.empty((len(rows), inputs.shape[1])), np.empty(theta.shape)
     # One layout, so that one compiled version serves.
-    inputs, rows, forms, theta = (
-        np.require(a, requirements="CW") for a in (inputs, rows, forms, theta)
-    )
-    _run(inputs, rows, forms, theta, shocks, np.empty(theta.shape[1] - SEASON), outputs, states)
+    given = [np.require(array, requirements=["C", "W"]) for array in (inputs, rows, forms, theta)]
+    _run(tuple(given), shocks, np.empty(theta.shape[1] - SEASON), outputs, states)
     return outputs, states
 
 
 @kernel
-def _run(
-    inputs: Array,
-    rows: IntArray,
-    forms: IntArray,
-    theta: Array,
-    shocks: bool,
-    cycle: Array,
-    outputs: Array,
-    states: Array,
-) -> None:
+def _run(given: tuple, shocks: bool, cycle: Array, outputs: Array, states: Array) -> None:
+    inputs, rows, forms, theta = given
     n, m = inputs.shape[1], theta.shape[1] - SEASON
     for job in range(len(rows)):
         alpha, beta = theta[job, ALPHA], theta[job, BETA]

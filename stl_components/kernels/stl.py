@@ -59,7 +59,7 @@ def stl(
     return trend, season
 
 
-def _robustness(size: Array, seen: Array) -> Array:
+def _robustness(size: Array, seen: np.ndarray) -> Array:
     """Return bisquare weights that reach zero at six times the median size."""
     limit = 6 * np.median(size[seen])
     if limit == 0:
@@ -75,7 +75,7 @@ def _passes(arrays: tuple, all_weights: tuple, settings: tuple, space: tuple) ->
     given, weights, ones = all_weights
     m, seasonal_window, trend_window, low_window, seasonal_degree, passes = settings
     n = len(given)
-    zero, one = np.int64(0), np.int64(1)  # Not literals, which would each compile a copy.
+    zero, one = m * 0, m * 0 + 1  # Not literals, which would each compile a copy.
     whole = (zero, one, n, zero)
     for _ in range(passes):
         if m > 1:

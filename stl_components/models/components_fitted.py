@@ -18,15 +18,7 @@ from stl_components.models.fitted import Components, Decomposed, Description, Fi
 from stl_components.models.transient import Transient
 from stl_components.models.uncertainty import Uncertainty
 from stl_components.saving import saved
-from stl_components.series.batch import Array, Batch, Future, Note, Periods, season_names
-
-
-@saved("seasonless_batch")
-@dataclass(frozen=True, eq=False)
-class Seasonless(Batch):
-    """A trend or a remainder. It has no periods, but a model may ask for those of its series."""
-
-    series_periods: Periods = ()
+from stl_components.series.batch import Array, Batch, Future, Note, season_names
 
 
 def inputs(
@@ -37,7 +29,7 @@ def inputs(
     if transient is not None:
         trend = transient.lasting()
     carrier = replace(batch, periods=()) if forward else batch.part(batch.values)
-    carrier = Seasonless(**vars(carrier) | {"series_periods": batch.periods})
+    carrier = replace(carrier, series_periods=batch.periods)
     return replace(carrier, values=trend), replace(carrier, values=split.remainder)
 
 

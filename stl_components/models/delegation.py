@@ -9,7 +9,6 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from stl_components.models.base import BatchForecaster
-from stl_components.models.components_fitted import Seasonless
 from stl_components.models.darts_bridge import DartsForecaster, is_darts_model
 from stl_components.models.fitted import Fitted
 from stl_components.models.foreign import fit_foreign
@@ -44,7 +43,7 @@ def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
     It gets the batch's periods unless it has its own, and regressors if it takes them. A trend
     or a remainder has no periods, but one of our models with ``sp="auto"`` gets its series'.
     """
-    offered = batch.series_periods if isinstance(batch, Seasonless) else batch.periods
+    offered = batch.periods or batch.series_periods
     if not forecaster.get_tag("capability:exogenous"):
         batch = batch.part(batch.values, batch.periods)
     if not isinstance(forecaster, BatchForecaster):

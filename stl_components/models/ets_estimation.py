@@ -151,7 +151,8 @@ def _freeze(base: Array, span: Array, frozen: Array, scale: Array) -> None:
     shares[:, BETA] = by_row.ratio(frozen[:, BETA], alpha)
     shares[:, GAMMA] = by_row.ratio(frozen[:, GAMMA], 1 - alpha)
     shares[:, LEVEL:] /= scale[:, None]
-    fixed, shares = (np.tile(a, (len(base) // len(frozen), 1)) for a in (~np.isnan(frozen), shares))
+    shares = np.tile(np.where(np.isnan(frozen), np.nan, shares), (len(base) // len(frozen), 1))
+    fixed = ~np.isnan(shares)
     base[:, :SEASON][fixed], span[:, :SEASON][fixed] = shares[fixed], 0.0
 
 

@@ -91,7 +91,7 @@ class FittedETS(Fitted):
         return Uncertainty((response,), (np.sqrt(disagreement),))
 
     def distribution(self, future: Future) -> Distribution:
-        linear = (self.forms[..., :DAMPED] != TIMES).all(axis=(1, 2))
+        linear = self.forms[..., :DAMPED].max(axis=(1, 2)) != TIMES
         linear &= self.forms.shape[1] == 1 and not self.doubt_slope
         exact = Analytic(self.forecast(future), self.uncertainty(future)), linear
         return Simulated(
@@ -124,7 +124,8 @@ class FittedETS(Fitted):
         """Estimate the initial states alone, except ``slopes`` (rows, K) that are not NaN."""
         count, size = self.weights.size, self.initial.shape[-1]
         forms, rows = self.forms.reshape(count, -1), np.arange(count) // self.forms.shape[1]
-        if ((forms[:, :DAMPED] == TIMES).any(axis=1) & (batch.values <= 0).any(axis=1)[rows]).any():
+        multiplicative = forms[:, :DAMPED].max(axis=1) == TIMES
+        if (batch.values[rows[multiplicative]] <= 0).any():
             raise ValueError("A multiplicative ETS model needs a positive series. Fit a new model.")
         frozen = self.initial.reshape(count, size)[:, :SEASON].copy()
         frozen[:, LEVEL], frozen[:, SLOPE] = np.nan, np.nan if slopes is None else slopes.ravel()

@@ -68,14 +68,13 @@ class Transient:
     def forecast(self, future: Future) -> Array:
         """Return what is left of the fading part."""
         drift = self.model.mean[:, None] * np.arange(1, future.horizon + 1)
-        return self.separate[:, None] * (
-            self.model.forecast(future) - self._long_run()[:, -1:] - drift
-        )
+        fading = self.model.forecast(future) - self._long_run()[:, -1:] - drift
+        return np.where(self.separate[:, None], fading, 0.0)
 
     def in_sample(self) -> Array:
         """Return one-step predictions of the fading part."""
         fading = self.model.in_sample()[:, 1:] - self._long_run()[:, :-1] - self.model.mean[:, None]
-        return self.separate[:, None] * np.pad(fading, ((0, 0), (1, 0)))
+        return np.where(self.separate[:, None], np.pad(fading, ((0, 0), (1, 0))), 0.0)
 
     def explain(self, row: int) -> str:
         """Say what was chosen for a row, and why."""

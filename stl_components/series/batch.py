@@ -43,6 +43,8 @@ class Batch:
     seed : int
         The seed of anything random in a fit. Every row uses the same one, so that a series
         gets the same forecast in any batch.
+    series_periods : tuple
+        For a trend or a remainder, which has no periods, those of the series that it is from.
     """
 
     values: Array
@@ -53,6 +55,7 @@ class Batch:
     calendar: Calendar | None = None
     starts: IntArray | None = None
     seed: int = 0
+    series_periods: Periods = ()
 
     def take(self, rows: IntArray) -> Batch:
         """Return these rows, which may repeat."""
