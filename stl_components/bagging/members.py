@@ -69,8 +69,8 @@ def fit_ets_members(forms: IntArray, refit_every: int | None, replicas: Batch) -
     series = None if refit_every is None else rows - rows % refit_every
 
     def fit(batch: Batch) -> Fitted:
-        # The members' errors average out, so one start is enough for each.
-        return replace(fit_forms(batch, forms, n_starts=1).best(series), doubt_slope=True)
+        # The members' errors average out, so a quick search is enough for each.
+        return replace(fit_forms(batch, forms, quick=True).best(series), doubt_slope=True)
 
     if not is_seasonal(forms) or (takes_periods(periods) and max(periods, default=1) <= MAX_PERIOD):
         return fit(replicas)

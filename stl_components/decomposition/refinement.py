@@ -15,6 +15,8 @@ from stl_components.series.batch import Array, Periods
 
 # A quick and a slow seasonal window, in cycles.
 WINDOWS = (5, 35)
+# They are judged on the latest cycles.
+JUDGED_CYCLES = 100
 # The odds on a window are the ratio of the two losses to this power.
 DECISIVENESS = 30.0
 # Shrinkage takes this many times the noise's power from the season's. Above 1, it errs on the
@@ -28,7 +30,7 @@ def blend_windows(values: Array, periods: Periods, quick: Parts, slow: Parts) ->
     seasons, share = [], np.zeros(1)
     for period, fast, steady in zip(periods, quick.seasons, slow.seasons, strict=True):
         if period % 1 == 0:
-            cycles = _whole_cycles(steady, remainder, int(period))
+            cycles = _whole_cycles(steady, remainder, int(period))[:, -JUDGED_CYCLES:]
             first, second = (_next_cycle_loss(cycles, window) for window in WINDOWS)
             odds = by_row.ratio(second, first, 1.0) + np.finfo(float).tiny
             share = special.expit(DECISIVENESS * np.log(odds))[:, None]

@@ -95,10 +95,18 @@ class STL(Decomposer):
             window = self.trend_window or max(7, round(math.sqrt(values.shape[1])))
             return Parts(self._trend(values, ~np.isnan(values), window), ())
         if self._chooses_windows():
-            quick, slow = (self._mstl(values, periods, [w] * len(periods)) for w in WINDOWS)
+            # Several seasons need a first round, which both windows can share.
+            first = (
+                self._round(values, periods, [WINDOWS[1]] * len(periods), None, 1)
+                if len(periods) > 1
+                else None
+            )
+            quick, slow = (self._round(values, periods, [w] * len(periods), first) for w in WINDOWS)
             parts = blend_windows(values, periods, quick, slow)
         else:
-            parts = self._mstl(values, periods, self._seasonal_windows(periods))
+            windows = self._seasonal_windows(periods)
+            first = self._round(values, periods, windows, None) if len(periods) > 1 else None
+            parts = self._round(values, periods, windows, first)
         return shrink_seasons(values, periods, parts) if self.shrink else parts
 
     def notes(self, periods: Periods) -> tuple[Note, ...]:
@@ -124,19 +132,24 @@ class STL(Decomposer):
             )
         return [window or 11 + 4 * k for k, window in enumerate(given[: len(periods)])]
 
-    def _mstl(self, values: Array, periods: Periods, windows: Sequence[int | str]) -> Parts:
-        """Take out the seasons from short to long; if there are several, twice."""
-        weights, adjusted = ~np.isnan(values), values
-        seasons = [np.zeros(1) for _ in periods]
-        for _ in range(1 if len(periods) == 1 else 2):
-            for k, window in enumerate(windows):
-                source = adjusted + seasons[k]
-                trend, seasons[k] = self._one_season(source, weights, periods[k], window)
-                adjusted = source - seasons[k]
+    def _round(
+        self,
+        values: Array,
+        periods: Periods,
+        windows: Sequence[int | str],
+        before: Parts | None,
+        passes: int = 2,
+    ) -> Parts:
+        """Estimate each season, from short to long, with the others taken out."""
+        weights = ~np.isnan(values)
+        seasons = list(before.seasons) if before else [np.zeros(1)] * len(periods)
+        for k, window in enumerate(windows):
+            source = values - sum(seasons[:k] + seasons[k + 1 :]) if len(periods) > 1 else values
+            trend, seasons[k] = self._one_season(source, weights, periods[k], window, passes)
         return Parts(trend, tuple(seasons))
 
     def _one_season(
-        self, values: Array, weights: Array, period: float, window: int | str
+        self, values: Array, weights: Array, period: float, window: int | str, passes: int
     ) -> tuple[Array, Array]:
         n, fixed = values.shape[1], isinstance(window, str)
         cycles = 10 * n + 1 if isinstance(window, str) else _odd(window)
@@ -151,16 +164,16 @@ class STL(Decomposer):
         m = int(period)
         windows = (cycles, _odd(trend_window), _odd(m))
         degree = 0 if fixed else int(self.seasonal_degree)
-        trend, season = stl(values, weights, m, windows, degree, *self._iterations())
+        trend, season = stl(values, weights, m, windows, degree, *self._iterations(passes))
         if fixed:
             season = by_row.mean(by_row.cycles(season, m))[:, np.arange(n) % m]
         return trend, season
 
     def _trend(self, values: Array, weights: Array, window: int) -> Array:
-        return stl(values, weights, 1, (1, _odd(window), 1), 0, 1, self._iterations()[1])[0]
+        return stl(values, weights, 1, (1, _odd(window), 1), 0, *self._iterations(1))[0]
 
-    def _iterations(self) -> tuple[int, int]:
-        return (1, 15) if self.robust else (2, 0)
+    def _iterations(self, passes: int) -> tuple[int, int]:
+        return (1, 15) if self.robust else (passes, 0)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -19,6 +19,7 @@ from stl_components.models.fitted import Components, Decomposed, Description, Fi
 from stl_components.models.trend_blend import fit_blend
 from stl_components.models.uncertainty import Uncertainty
 from stl_components.saving import saved
+from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Future, Note, season_names
 from stl_components.series.box_cox import check_box_cox
 
@@ -107,7 +108,7 @@ class FittedEnsemble(Decomposed):
         split, horizon = self.lead.split, future.horizon
         m = cycle_length(split) if split.periods else 1
         change = self._change(horizon + m)
-        sums = np.cumsum(np.pad(change, ((0, 0), (1, 0))), axis=1)
+        sums = np.cumsum(by_row.padded(change, before=1), axis=1)
         first = np.maximum(np.arange(horizon) - m // 2, 0)
         smooth = (sums[:, first + m] - sums[:, first]) / m
         parts = self.lead.forecast_components(future, transformed=True)

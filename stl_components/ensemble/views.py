@@ -62,9 +62,7 @@ def _in_units(split: Split) -> Batch:
 def _recent(split: Split) -> Batch:
     values, longest = _in_units(split).values, max(split.periods, default=1)
     count = int(max(values.shape[1] // 3, 3 * cycle_length(split), 2 * longest + 1))
-    tail = values[:, -count:].copy()
-    tail[:, 0] = by_row.interpolate(values)[:, -count:][:, 0]
-    return Batch(tail, split.periods)
+    return Batch(by_row.last(values, count), split.periods)
 
 
 def _cycle_means(split: Split) -> Batch:

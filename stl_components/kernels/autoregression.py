@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stl_components.kernels.jit import Array, IntArray, kernel
+from stl_components.kernels.lanes import load
 
 
 def burg(values: Array, max_order: int) -> tuple[Array, Array]:
@@ -63,8 +64,8 @@ def _fill(values: Array, phi: Array, orders: IntArray, predictions: Array) -> No
         y, weights = values[row], phi[row]
         for t in range(len(y)):
             prediction = 0.0
-            for lag in range(min(orders[row], t)):
-                prediction += weights[lag] * y[t - 1 - lag]
+            for lag in range(min(orders[row], t) - 1, -1, -1):
+                prediction += load(weights, lag) * load(y, t - 1 - lag)
             predictions[row, t] = prediction
             if y[t] != y[t]:
                 y[t] = prediction

@@ -25,8 +25,6 @@ from stl_components.kernels.ets_loss import (
 from stl_components.kernels.jit import Array, IntArray, helper, kernel
 from stl_components.kernels.lanes import WIDTH, Lanes, load, splat, store, tape, where
 
-# A lane stops when its next step promises to gain less than this in −2 log-likelihood.
-TOLERANCE = 1e-4
 MAX_ROUNDS = 300
 # The longest move of a bounded coordinate, whose whole range is 2. Longer ones leap the fold.
 MAX_MOVE = 0.3
@@ -45,18 +43,20 @@ def optimise(
     start: Array,
     times_season: bool,
     times_trend: bool,
+    tolerance: float,
 ) -> tuple[Array, Array]:
     """Return each job's parameters and loss, which is NaN where no fit exists.
 
     Job j fits ``values[rows[j]]``, with a multiplicative error if ``relative[j]`` is 1.
     ``base`` and ``span`` are (jobs, SEASON + m). ``start`` holds the first u of the leading
-    coordinates; the others are frozen.
+    coordinates; the others are frozen. A lane stops when its next step promises to gain less
+    than ``tolerance`` in −2 log-likelihood.
     """
     n, size, free = values.shape[1], base.shape[1], start.shape[1]
     theta, loss = np.empty_like(base), np.empty(len(rows))
     _run_queue(
         (values, rows, relative, base, span, start),
-        (times_season, times_trend),
+        (times_season, times_trend, tolerance / n),
         (tape(n), tape(TAPE_ROWS * n), tape(size), tape(size), tape(size), tape(size)),
         (tape(free), tape(free), tape(free), tape(free), tape(free), tape(free * free), tape(6)),
         np.full(WIDTH, -1),
@@ -108,7 +108,7 @@ def _run_queue(
         marked = load(lane, _RELATIVE) > 0.0
         loss = loss_and_gradient(y, theta, marked, form[0], form[1], gradient, steps)
         _chain_rule(trial, base, span, gradient)
-        _advance(loss, gradient, search, TOLERANCE / n)
+        _advance(loss, gradient, search, form[2])
 
         finished = False
         for k in range(WIDTH):

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from stl_components.kernels.jit import Array, IntArray, helper
-from stl_components.kernels.lanes import load, peek, store
+from stl_components.kernels.lanes import Lanes, load, peek, store
 
 
 @helper
@@ -78,12 +78,7 @@ def loess(
 
         row = first + (x + extra) * stride
         if usable:
-            value = load(coefficients, 0) * load(y, first + places[left] * stride)
-            for j in range(1, size):
-                value += load(coefficients, j) * load(
-                    y, first + places[np.uint64(left + j)] * stride
-                )
-            store(out, row, value)
+            store(out, row, _combine(y, first, stride, places, left, size, whole, coefficients))
         elif 0 <= x < count and load(given, first + x * stride) > 0:
             store(out, row, load(y, first + x * stride))
         else:
@@ -102,6 +97,32 @@ def loess(
             store(out, first, load(out, first + stride))
         if peek(out, last) != peek(out, last):
             store(out, last, load(out, last - stride))
+
+
+@helper
+def _combine(
+    y: Array,
+    first: int,
+    stride: int,
+    places: IntArray,
+    left: int,
+    size: int,
+    whole: bool,
+    coefficients: Array,
+) -> Lanes:
+    """Return the window's values times their coefficients."""
+    row = first + places[left] * stride
+    total, done = load(coefficients, 0) * load(y, row), 1
+    if whole and size > 2:
+        # Two sums, so that each addition need not wait for the last.
+        other, done = load(coefficients, 1) * load(y, row + stride), size - size % 2
+        for j in range(2, done, 2):
+            total += load(coefficients, j) * load(y, row + j * stride)
+            other += load(coefficients, j + 1) * load(y, row + (j + 1) * stride)
+        total += other
+    for j in range(done, size):
+        total += load(coefficients, j) * load(y, first + places[left + j] * stride)
+    return total
 
 
 @helper

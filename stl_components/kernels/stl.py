@@ -15,6 +15,8 @@ from stl_components.kernels.loess import bridge, loess, moving_average
 # Fewer series than this, or longer ones, are better off one at a time.
 MIN_SHARED = 3
 MAX_SHARED_LENGTH = 20_000
+# Up to this share of missing points, the usual number of passes is enough.
+FEW_GAPS = 0.002
 
 
 def stl(
@@ -51,9 +53,9 @@ def stl(
         y, given = np.array(values[row], dtype=float), weights[row].astype(float)
         arrays, current = (y, trend[row], season[row], *scratch), given
         # Gaps leak trend into the first season, and more passes take it out again.
-        passes = inner if plain[row] else inner + 2
+        passes = inner + 2 * (period > 1 and (given == 0).mean() > FEW_GAPS)
         for remaining in range(outer, -1, -1):
-            _passes(arrays, (given, current, ones), (*settings, passes), space)
+            _passes(arrays, (given, current, ones), (*settings, int(passes)), space)
             if remaining:
                 current = given * _robustness(np.abs(y - trend[row] - season[row]), given > 0)
     return trend, season

@@ -65,7 +65,7 @@ def kpss(values: Array) -> Array:
     centred = np.nan_to_num(values - by_row.mean(values)[:, None])
     lags = int(3 * np.sqrt(values.shape[1]) / 13)
     # Bartlett's long-run variance is the mean square of moving sums.
-    sums = np.cumsum(np.pad(centred, ((0, 0), (lags + 1, lags))), axis=1)
+    sums = np.cumsum(by_row.padded(centred, lags + 1, lags), axis=1)
     long_run = ((sums[:, lags + 1 :] - sums[:, : -lags - 1]) ** 2).sum(axis=1) / (lags + 1)
     return by_row.ratio((sums**2).sum(axis=1) / n, long_run)
 
@@ -80,7 +80,7 @@ def _best_orders(partial: Array, terms: Array, count: Array) -> IntArray:
     """Return the orders with the least AICc. A lag counts for as much as it was observed."""
     p, n = np.arange(partial.shape[1] + 1), count[:, None]
     gains = (terms + p[1:]) * np.log(np.maximum(1 - partial**2, 1e-16)) * (terms > 2)
-    deviance = np.cumsum(np.pad(gains, ((0, 0), (1, 0))), axis=1)
+    deviance = np.cumsum(by_row.padded(gains, before=1), axis=1)
     aicc = deviance + 2 * (p + 2) * n / np.maximum(n - p - 3, 1e-9)
     return aicc.argmin(axis=1)
 
@@ -102,10 +102,10 @@ class FittedAutoregression(Fitted):
     fallbacks: tuple[Note, ...] = ()
 
     def forecast(self, future: Future) -> Array:
-        return self._run(future.horizon)[:, -future.horizon :]
+        return self.run(future.horizon)[:, -future.horizon :]
 
     def in_sample(self) -> Array:
-        return self._run(0)
+        return self.run(0)
 
     def uncertainty(self, future: Future) -> Uncertainty:
         impulse = np.full((len(self.values), future.horizon), np.nan)
@@ -141,17 +141,17 @@ class FittedAutoregression(Fitted):
 
     def _level_lags(self) -> Array:
         """Return the coefficients on lags of y itself, with the differences multiplied in."""
-        polynomial = np.pad(-self.phi, ((0, 0), (1, 2)))
+        polynomial = by_row.padded(-self.phi, 1, 2)
         polynomial[:, 0] = 1.0
         for step in range(2):
             polynomial[:, 1:] -= (self.differences > step)[:, None] * polynomial[:, :-1]
         return -polynomial[:, 1:]
 
-    def _run(self, horizon: int) -> Array:
+    def run(self, horizon: int) -> Array:
         """Return the predictions of the history and of ``horizon`` more steps."""
         # About this baseline the recursion has no constant, and is zero before the start.
         time = np.arange(self.values.shape[1] + horizon)
         d, mean = self.differences[:, None], self.mean[:, None]
         baseline = np.where(d == 0, mean, self.values[:, :1] + mean * time)
-        padded = np.pad(self.values, ((0, 0), (0, horizon)), constant_values=np.nan)
+        padded = by_row.padded(self.values, after=horizon, fill=np.nan)
         return baseline + fill_forward(padded - baseline, self._level_lags())[1]

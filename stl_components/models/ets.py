@@ -13,7 +13,6 @@ from stl_components.limits import check_choice
 from stl_components.models import ets_forms
 from stl_components.models.base import BatchForecaster
 from stl_components.models.components import fit_adjusted
-from stl_components.models.ets_estimation import STARTS
 from stl_components.models.ets_selection import Candidates, akaike_weights
 from stl_components.models.fitted import Fitted
 from stl_components.series.batch import Batch, IntArray, Note, Periods
@@ -121,7 +120,7 @@ def takes_periods(periods: Periods) -> bool:
 
 
 def fit_forms(
-    batch: Batch, forms: IntArray, free_season: bool = False, n_starts: int = len(STARTS)
+    batch: Batch, forms: IntArray, free_season: bool = False, quick: bool = False
 ) -> Candidates:
     """Fit the forms, less their seasons if the batch has no period."""
     period = int(batch.periods[0]) if batch.periods and is_seasonal(forms) else 1
@@ -138,4 +137,4 @@ def fit_forms(
             f"initial_season='estimate' takes periods up to {MAX_ESTIMATED_PERIOD}, not {period}. "
             "Leave it at 'classical'."
         )
-    return Candidates.fit(batch.values, period, forms, free_season, n_starts)
+    return Candidates.fit(batch.values, period, forms, free_season, quick)

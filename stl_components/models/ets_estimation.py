@@ -39,11 +39,16 @@ class Start(NamedTuple):
 
 # The likelihood often has one peak where the states move, one where they barely do, and one
 # for a season that has changed since its first cycles.
-STARTS = (
+STIFF = Start((0.02, 0.02, 0.02, 0.9), None, None)
+PLAIN_STARTS = (Start((0.5, 0.05, 0.05, 0.8), 10, None), STIFF)
+SEASONAL_STARTS = (
     Start((0.25, 0.05, 0.5, 0.8), 10, None),
-    Start((0.02, 0.02, 0.02, 0.9), None, None),
+    STIFF,
     Start((0.25, 0.05, 0.5, 0.8), 10, 4),
 )
+# A search stops when its next step promises less than this gain in −2 log-likelihood.
+TOLERANCE = 1e-4
+QUICK_TOLERANCE = 1e-2
 
 
 def estimate(
@@ -54,24 +59,26 @@ def estimate(
     *,
     free_season: bool = False,
     frozen: Array | None = None,
-    n_starts: int = len(STARTS),
+    quick: bool = False,
 ) -> tuple[Array, Array]:
     """Fit ``forms[j]`` to ``values[rows[j]]``. Return parameters and −2 log-likelihoods.
 
     The initial season is that of a classical decomposition, unless ``free_season``.
     ``frozen`` (jobs, SEASON) fixes a parameter wherever it is not NaN; β and γ may be nonzero
-    only with α fixed. A fit that fails has an infinite −2 log-likelihood.
+    only with α fixed. A ``quick`` search has one start and stops sooner. A fit that fails has an
+    infinite −2 log-likelihood.
     """
     scale = by_row.mean(np.abs(values))
     scale[scale == 0] = 1.0
     y = np.ascontiguousarray(values / scale[:, None])
     theta, loss = np.empty((len(rows), SEASON + period)), np.empty(len(rows))
+    tolerance = QUICK_TOLERANCE if quick else TOLERANCE
     # Forms with the same kind of season and of trend share a recursion, and so a queue.
     groups = 2 * forms[:, SEASON_KIND] + (forms[:, TREND_KIND] == TIMES)
     for group in np.unique(groups).tolist():
         jobs, (kind, times_trend) = np.flatnonzero(groups == group), divmod(group, 2)
         m = 1 if kind == NONE else period
-        starts = [one for one in STARTS[:n_starts] if m > 1 or one.cycles is None]
+        starts = (SEASONAL_STARTS if m > 1 else PLAIN_STARTS)[: 1 if quick else None]
         spaces = [_search_space(y, m, rows[jobs], forms[jobs], one) for one in starts]
         base, span, start = map(np.vstack, zip(*spaces, strict=True))
         if frozen is not None:
@@ -80,7 +87,7 @@ def estimate(
             start = np.ascontiguousarray(start[:, :SEASON])
         relative = np.tile(forms[jobs, ERROR_KIND] == TIMES, len(spaces)).astype(float)
         queue = (np.tile(rows[jobs], len(spaces)), relative, base, span, start)
-        found, losses = optimise(y, *queue, kind == TIMES, bool(times_trend))
+        found, losses = optimise(y, *queue, kind == TIMES, bool(times_trend), tolerance)
         losses = np.where(np.isfinite(losses), losses, np.inf).reshape(len(spaces), -1)
         best = found[losses.argmin(axis=0) * len(jobs) + np.arange(len(jobs))]
         theta[jobs, :SEASON], theta[jobs, SEASON:] = best[:, :SEASON], best[:, SEASON:]
@@ -94,7 +101,7 @@ def classical_season(y: Array, period: int, kind: int) -> tuple[Array, Array]:
     """Return each phase's mean distance from a centred moving average, and y without it."""
     if period == 1:
         return np.full((len(y), 1), float(kind == TIMES)), y
-    total = np.cumsum(np.pad(by_row.interpolate(y), ((0, 0), (1, 0))), axis=1)
+    total = by_row.padded(by_row.interpolate(y), before=1).cumsum(axis=1)
     average = (total[:, period:] - total[:, :-period]) / period
     if period % 2 == 0:
         average = (average[:, 1:] + average[:, :-1]) / 2

@@ -9,7 +9,7 @@ import numpy as np
 from stl_components.kernels.ets_loss import ALPHA, LEVEL, PHI, SEASON
 from stl_components.kernels.ets_run import DAMPED, NONE, PLUS, TIMES
 from stl_components.models import ets_forms
-from stl_components.models.ets_estimation import STARTS, estimate
+from stl_components.models.ets_estimation import estimate
 from stl_components.models.ets_fitted import FittedETS
 from stl_components.series import by_row
 from stl_components.series.batch import Array, IntArray, Mask, Note
@@ -31,12 +31,12 @@ class Candidates:
         period: int,
         forms: IntArray,
         free_season: bool = False,
-        n_starts: int = len(STARTS),
+        quick: bool = False,
         frozen: Array | None = None,
     ) -> Candidates:
         """Fit each form to each row that has enough values, and the right sign, for it.
 
-        ``frozen`` (rows, K, SEASON) is as in :func:`estimate`.
+        The options, with ``frozen`` (rows, K, SEASON), are as in :func:`estimate`.
         """
         n = by_row.count(values)[:, None]
         k = ets_forms.parameter_count(forms, period) + 1  # σ counts too
@@ -52,7 +52,7 @@ class Candidates:
             forms[columns],
             free_season=free_season,
             frozen=None if frozen is None else frozen[rows, columns],
-            n_starts=n_starts,
+            quick=quick,
         )
         return cls(values, forms, theta, deviance + 2 * k * n / np.maximum(n - k - 1, 1))
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_components.decomposition.split import Split
-from stl_components.kernels.autoregression import fill_forward
 from stl_components.models.autoregression_fitted import FittedAutoregression, fit_autoregression
 from stl_components.models.ets_forms import allowed_forms
 from stl_components.models.ets_selection import Candidates
+from stl_components.models.trend_blend import MEMORY
 from stl_components.saving import saved
 from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Future, Mask
@@ -41,20 +41,21 @@ class Transient:
 
     @classmethod
     def fit(cls, split: Split) -> Transient:
-        """Fit every row, and keep the lags where they firmly help."""
+        """Fit the rows that may need it, and keep the lags where they firmly help."""
         adjusted, rest = split.trend + split.remainder, split.remainder
         echo = by_row.ratio(by_row.mean(rest[:, 1:] * rest[:, :-1]), by_row.mean(rest**2))
         rows, gain = np.flatnonzero(echo > PERSISTENT), np.zeros(len(rest))
-        model = fit_autoregression(adjusted, split.periods[:1], None if len(rows) else 0, 1)
-        order = (model.phi != 0).sum(axis=1)
+        phi, (mean, sigma, error) = np.zeros((len(rest), 0)), np.zeros((3, len(rest)))
         if len(rows):
-            spread = by_row.mean((adjusted - model.in_sample()) ** 2) + np.finfo(float).tiny
-            aicc = by_row.count(adjusted) * (np.log(2 * np.pi * spread) + 1) + 2 * (order + 3)
-            rival = Candidates.fit(adjusted[rows], 1, allowed_forms("AZN", None), n_starts=1)
-            gain[rows] = np.where(rival.failed, 0.0, rival.aicc.min(axis=1) - aicc[rows])
-        separate = (gain > FIRM_GAIN) & (order > 0) & (model.phi.sum(axis=1) < MAX_LAG_SUM)
-        phi = (model.phi * separate[:, None])[:, : (order * separate).max()]
-        return cls(replace(model, phi=phi), separate, gain)
+            own = fit_autoregression(adjusted[rows], split.periods[:1], differences=1)
+            gain[rows] = _gain(own) * (_lag_sum(own) < MAX_LAG_SUM) * own.phi.any(axis=1)
+            phi = np.zeros((len(rest), own.phi.shape[1]))
+            phi[rows] = own.phi * (gain[rows, None] > FIRM_GAIN)
+            mean[rows], sigma[rows], error[rows] = own.mean, own.sigma, own.mean_error
+        model = FittedAutoregression(
+            adjusted, np.ones(len(rest), np.int64), phi, mean, sigma, error
+        )
+        return cls(model, gain > FIRM_GAIN, gain)
 
     def on(self, batch: Batch, same_series: bool) -> Transient:
         """Return the same lags on a longer history, or on another series."""
@@ -63,18 +64,17 @@ class Transient:
     def lasting(self) -> Array:
         """Return the series that the trend's forecaster gets, NaN where the data are."""
         values = self.model.values
-        return np.where(self.separate[:, None], self._long_run() + 0 * values, values)
+        if not self.separate.any():
+            return values
+        return np.where(self.separate[:, None], self._run(0)[1] + 0 * values, values)
 
     def forecast(self, future: Future) -> Array:
         """Return what is left of the fading part."""
-        drift = self.model.mean[:, None] * np.arange(1, future.horizon + 1)
-        fading = self.model.forecast(future) - self._long_run()[:, -1:] - drift
-        return np.where(self.separate[:, None], fading, 0.0)
+        return self._fading(future.horizon)[:, -future.horizon :]
 
     def in_sample(self) -> Array:
         """Return one-step predictions of the fading part."""
-        fading = self.model.in_sample()[:, 1:] - self._long_run()[:, :-1] - self.model.mean[:, None]
-        return np.where(self.separate[:, None], np.pad(fading, ((0, 0), (1, 0))), 0.0)
+        return self._fading(0)
 
     def explain(self, row: int) -> str:
         """Say what was chosen for a row, and why."""
@@ -85,9 +85,39 @@ class Transient:
             )
         return "remainder: merged into the trend, as it has no structure worth its own model."
 
-    def _long_run(self) -> Array:
+    def _run(self, horizon: int) -> tuple[Array, Array]:
+        """Return the predictions and the lasting part, over the history and ``horizon`` more."""
         model = self.model
-        line = model.values[:, :1] + model.mean[:, None] * np.arange(model.values.shape[1])
-        filled = np.where(np.isnan(model.values), model.in_sample(), model.values) - line
-        news = filled - fill_forward(filled, model.phi)[1]
-        return line + news / (1 - model.phi.sum(axis=1, keepdims=True))
+        predictions = model.run(horizon)
+        values = by_row.padded(model.values, after=horizon, fill=np.nan)
+        news = np.where(np.isnan(values), 0.0, values - predictions)
+        # Each error moves the long-run forecast by 1 / (1 − Σφ) of itself.
+        steps = model.mean[:, None] + news / (1 - _lag_sum(model)[:, None])
+        steps[:, 0] = values[:, 0]
+        return predictions, steps.cumsum(axis=1)
+
+    def _fading(self, horizon: int) -> Array:
+        rows, n = self.model.values.shape
+        fading = np.zeros((rows, n + horizon))
+        if self.separate.any():
+            predictions, lasting = self._run(horizon)
+            fading[:, 1:] = predictions[:, 1:] - lasting[:, :-1] - self.model.mean[:, None]
+        return np.where(self.separate[:, None], fading, 0.0)
+
+
+def _lag_sum(model: FittedAutoregression) -> Array:
+    # Summed in order, so that the zeros which pad a row in a batch change no bit.
+    return by_row.padded(model.phi, before=1).cumsum(axis=1)[:, -1]
+
+
+def _gain(model: FittedAutoregression) -> Array:
+    """Return how much lower the model's AICc is than that of exponential smoothing."""
+    values, errors = (
+        by_row.last(model.values, MEMORY),
+        (model.values - model.in_sample())[:, -MEMORY:],
+    )
+    spread = by_row.mean(errors**2) + np.finfo(float).tiny
+    count = (model.phi != 0).sum(axis=1) + 3
+    aicc = by_row.count(errors) * (np.log(2 * np.pi * spread) + 1) + 2 * count
+    rival = Candidates.fit(values, 1, allowed_forms("AZN", None), quick=True)
+    return np.where(rival.failed, 0.0, rival.aicc.min(axis=1) - aicc)

@@ -24,6 +24,8 @@ DRIFT_SHARES = np.array([0.5, 1.0])
 # The twin takes over as it gains from 12 to 20 in −2 log-likelihood: a steady line is not
 # halved. These and the next were chosen on validation windows of M3, Tourism and M4 Hourly.
 FIRM_SLOPE = (12.0, 20.0)
+# Smoothing forgets, so its parameters are estimated on at most this many of the latest points.
+MEMORY = 3000
 # Doubts that the forms' own variances leave out, each as a share of a variance: that the level
 # drifts by σ² / n a step although α says it does not, that a lively level loses its slope, and
 # that the forms' disagreement is real.
@@ -74,12 +76,13 @@ def fit_blend(batch: Batch, damped: bool | None = None) -> FittedBlend:
     forms = np.vstack([ets_forms.allowed_forms("AZN", damped), [(PLUS, PLUS, NONE, 0)] * 2])
     frozen = np.full((len(values), len(forms), SEASON), np.nan)
     frozen[:, -2:, BETA], frozen[..., SLOPE] = 0.0, _slopes(values, len(forms))
-    candidates = Candidates.fit(values, 1, forms, frozen=frozen)
+    candidates = Candidates.fit(by_row.last(values, MEMORY), 1, forms, frozen=frozen)
 
     half, whole = np.where(np.isfinite(candidates.aicc[:, -2:]), candidates.aicc[:, -2:], 0.0).T
     firm = np.interp(half - whole, FIRM_SLOPE, (0.0, 1.0))
     ets = akaike_weights(candidates.aicc[:, :-2])
-    return FittedBlend(candidates.weighted(np.column_stack([ets, 1 - firm, firm]) / 2))
+    fitted = candidates.weighted(np.column_stack([ets, 1 - firm, firm]) / 2)
+    return FittedBlend(fitted, values[:, :-MEMORY].copy())
 
 
 def _slopes(values: Array, count: int) -> Array:
@@ -91,15 +94,25 @@ def _slopes(values: Array, count: int) -> Array:
 @saved("trend_blend")
 @dataclass(frozen=True, eq=False)
 class FittedBlend(Fitted):
-    """Weighted ETS forms, of which the last two are Theta and its twin."""
+    """Weighted ETS forms, of which the last two are Theta and its twin.
+
+    ``earlier`` holds the values before those that the forms were fitted to.
+    """
 
     forms: FittedETS
+    earlier: Array
 
     def forecast(self, future: Future) -> Array:
         return self.forms.forecast(future)
 
     def in_sample(self) -> Array:
-        return self.forms.in_sample()
+        if not self.earlier.size:
+            return self.forms.in_sample()
+        slopes = np.where(
+            np.arange(self.forms.weights.shape[1])[::-1] < 2, self.forms.final[..., SLOPE], np.nan
+        )
+        head = self.forms.apply(Batch(self.earlier), slopes)
+        return np.hstack([head.in_sample(), self.forms.in_sample()])
 
     def uncertainty(self, future: Future) -> Uncertainty:
         """Add to the forms' own errors those of the parameters, which they take as known."""
@@ -115,11 +128,14 @@ class FittedBlend(Fitted):
         )
 
     def extend(self, batch: Batch) -> FittedBlend:
-        return FittedBlend(self.forms.extend(batch))
+        first = self.earlier.shape[1]
+        forms = self.forms.extend(Batch(by_row.last(batch.values, batch.values.shape[1] - first)))
+        return FittedBlend(forms, batch.values[:, :first].copy())
 
     def apply(self, batch: Batch) -> FittedBlend:
         slopes = _slopes(batch.values, self.forms.weights.shape[1])
-        return FittedBlend(self.forms.apply(batch, slopes))
+        forms = self.forms.apply(Batch(by_row.last(batch.values, MEMORY)), slopes)
+        return FittedBlend(forms, batch.values[:, :-MEMORY].copy())
 
     def describe(self, row: int) -> Description:
         model = self.forms

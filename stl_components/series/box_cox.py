@@ -11,8 +11,8 @@ from stl_components.saving import saved
 from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, IntArray, Mask
 
-# Guerrero's criterion is searched on this grid. A finer λ makes no visible difference.
-GRID = np.linspace(0.0, 1.0, 101)
+# Guerrero's λ is searched in tenths, then in hundredths. Finer makes no visible difference.
+SEARCH = (np.arange(-5, 6) / 10, np.arange(-9, 10) / 100)
 # Guerrero's blocks are a cycle long, but no longer than this, and at least two.
 MAX_BLOCK = 400
 # Below this size y^λ − 1 would round the data away, so the unit is changed first.
@@ -168,13 +168,14 @@ def guerrero(values: Array, block: int) -> Array:
     count = usable.sum(axis=1)
     size = by_row.mean(values)[:, None]
     level = np.where(usable, level, size) / size
-    term, step = usable * spread / size / level, level ** GRID[1]
-    unevenness = np.empty((len(GRID), rows))
-    for k in range(len(GRID)):
-        unevenness[k] = by_row.ratio((term * term).sum(axis=1), term.sum(axis=1) ** 2)
-        term *= step
-    # Where λ changes nothing, as for a constant level, rounding must not pick it.
-    tied = unevenness <= unevenness.min(axis=0) * (1 + 1e-12)
-    chosen = GRID[::-1][tied[::-1].argmax(axis=0)].round(2)
+    variation, logs = (usable * spread / size / level)[:, None], np.log(level)[:, None]
+    chosen = np.full(rows, 0.5)
+    for offsets in SEARCH:
+        tried = np.clip(chosen[:, None] + offsets, 0.0, 1.0).round(2)
+        terms = variation * np.exp(tried[..., None] * logs)
+        unevenness = by_row.ratio((terms * terms).sum(axis=2), terms.sum(axis=2) ** 2)
+        # Where λ changes nothing, as for a constant level, the largest wins, and not rounding.
+        tied = unevenness <= unevenness.min(axis=1, keepdims=True) * (1 + 1e-12)
+        chosen = (tried * tied).max(axis=1)
     varies = (usable & (spread > 1e-12 * size)).sum(axis=1) >= 2
     return np.where((count >= 2) & varies, chosen, np.nan)

@@ -40,15 +40,22 @@ def line(values: Array) -> tuple[Array, Array]:
 
 def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
     """Return top / bottom, and ``otherwise`` where bottom is zero."""
+    if np.all(bottom):
+        return top / bottom
     return np.where(bottom != 0, top / np.where(bottom != 0, bottom, 1.0), otherwise)
+
+
+def padded(values: Array, before: int = 0, after: int = 0, fill: float = 0.0) -> Array:
+    """Return the rows with columns added. ``np.pad`` costs more than a short fit does."""
+    result = np.full((len(values), before + values.shape[1] + after), fill)
+    result[:, before : before + values.shape[1]] = values
+    return result
 
 
 def cycles(values: Array, period: int) -> Array:
     """Return (rows, period, cycles): each phase's values, padded with NaN."""
-    rows, n = values.shape
-    padded = np.full((rows, -(-n // period) * period), np.nan)
-    padded[:, :n] = values
-    return padded.reshape(rows, -1, period).transpose(0, 2, 1)
+    whole = padded(values, after=-values.shape[1] % period, fill=np.nan)
+    return whole.reshape(len(values), -1, period).transpose(0, 2, 1)
 
 
 def interpolate(values: Array) -> Array:
@@ -60,3 +67,11 @@ def interpolate(values: Array) -> Array:
     for row in np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1)):
         filled[row] = np.interp(time, time[~gaps[row]], values[row, ~gaps[row]])
     return filled
+
+
+def last(values: Array, count: int) -> Array:
+    """Return at most ``count`` of the latest values. As in any batch, the first is not NaN."""
+    tail = values[:, -count:]
+    if np.isnan(tail[:, 0]).any():
+        tail = np.hstack([interpolate(values)[:, -tail.shape[1], None], tail[:, 1:]])
+    return tail

@@ -70,6 +70,8 @@ def _use_stated(rows: Rows, calendar: Calendar | None) -> Grids | None:
 
 def _use_freq(rows: Rows) -> Grids | None:
     calendar = _from_freq(rows.labels)
+    if calendar is None and rows.labels.dtype == np.int64:
+        return _use_stated(rows, Calendar("integer"))
     if calendar is None or calendar.kind == "period":
         # Unlike other labels with a frequency, periods may have gaps.
         return _use_stated(rows, calendar)

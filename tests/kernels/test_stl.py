@@ -52,11 +52,11 @@ def test_a_value_of_zero_weight_is_never_read(outer):
 
 
 def test_a_small_weight_takes_an_outlier_out():
-    y, truth = series(96, noise=0)
-    y[0, 40] += 100
+    y, _ = series(96, noise=0)
     weights = np.ones(y.shape)
-    weights[0, 40] = 1e-6
-    assert np.abs(stl(y, weights, 12, WINDOWS, 0, 2, 0)[1] - truth).max() < 0.05
+    clean = stl(y, weights, 12, WINDOWS, 0, 4, 0)[1]
+    y[0, 40], weights[0, 40] = y[0, 40] + 100, 1e-6
+    assert np.abs(stl(y, weights, 12, WINDOWS, 0, 4, 0)[1] - clean).max() < 0.05
 
 
 def test_a_long_gap_leaves_trend_and_season_in_place():
