@@ -94,7 +94,9 @@ def _periodic(robust: bool = False) -> STL:
 
 
 def _holt_winters_bag(decomposer: STL | RobustSTL) -> BaggedETSForecaster:
-    return BaggedETSForecaster(("AAA", "MAM"), False, decomposer=decomposer, aggregate="mean")
+    return BaggedETSForecaster(
+        ("AAA", "MAM"), False, decomposer=decomposer, aggregate="mean", combine="best"
+    )
 
 
 _VARIANTS.update(
@@ -128,12 +130,12 @@ _VARIANTS.update(
             "Shibayama et al., Design of a Framework for Demand Forecasting",
         ),
         "bld-mbb": _Variant(
-            lambda: BaggedETSForecaster(decomposer=_periodic(), aggregate="median"),
+            lambda: BaggedETSForecaster(decomposer=_periodic(), aggregate="median", combine="best"),
             "The median of ETS on 100 replicas from Box-Cox, periodic STL and a block bootstrap",
             "Bergmeir, Hyndman and Benítez (2016)",
         ),
         "bmc": _Variant(
-            lambda: BaggedETSForecaster(decomposer=_periodic(), aggregate="mean", refit=True),
+            lambda: BaggedETSForecaster(decomposer=_periodic(), aggregate="mean", combine="refit"),
             "ETS forms fitted to the series, weighted by how often the replicas choose them",
             "Petropoulos, Hyndman and Bergmeir (2018)",
         ),

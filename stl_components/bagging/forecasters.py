@@ -99,7 +99,7 @@ class Bag(ExplainedForecaster):
         split = bootstrap.split(batch, self.decomposer, self.box_cox)
         replicas = bootstrap.replicas(batch, split)
         members = self._fit_members(replicas)
-        on_series = getattr(self, "refit", False)
+        on_series = getattr(self, "combine", None) == "refit"
         return assemble(bootstrap, split, replicas, members, self.aggregate, on_series)
 
     def _fit_members(self, replicas: Batch) -> Members:
@@ -208,8 +208,9 @@ class BaggedETSForecaster(Bag):
         As in ``BaggedForecaster``.
     n_jobs, verbose, on_error
         As in ``STLComponentForecaster``.
-    refit : bool, default=False
-        Whether the replicas only choose the forms, which are then fitted to the series itself.
+    combine : {"weighted", "best", "refit"}, default="weighted"
+        A member is the mean of its three best forms with Akaike weights, or its best form, or
+        that form fitted again to the series itself.
 
     References
     ----------
@@ -238,7 +239,7 @@ class BaggedETSForecaster(Bag):
         n_jobs: int = 1,
         verbose: bool = False,
         on_error: str = "raise",
-        refit: bool = False,
+        combine: str = "weighted",
     ) -> None:
         self.model = model
         self.damped = damped
@@ -252,25 +253,25 @@ class BaggedETSForecaster(Bag):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.on_error = on_error
-        self.refit = refit
+        self.combine = combine
         super().__init__()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         ets_forms.check_specification(self.model, self.damped)
-        check_choice("refit", self.refit, (False, True))
+        check_choice("combine", self.combine, ("weighted", "best", "refit"))
 
     def _fit_members(self, replicas: Batch) -> Members:
         forms = ets_forms.allowed_forms(self.model, self.damped)
-        refit_every = int(self.n_members) if self.refit else None
-        return fit_together(partial(fit_ets_members, forms, refit_every), replicas)
+        fit = partial(fit_ets_members, forms, self.combine, int(self.n_members))
+        return fit_together(fit, replicas)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return settings for sktime's conformance suite."""
         return [
             {"n_members": 3, "random_state": 0},
-            {"n_members": 4, "sp": 3, "refit": True, "aggregate": "mean", "random_state": 1},
+            {"n_members": 4, "sp": 3, "combine": "refit", "aggregate": "mean", "random_state": 1},
         ]
 
 

@@ -17,6 +17,7 @@ from stl_components.models.ets import fit_forms, is_seasonal, takes_periods
 from stl_components.models.fitted import Fitted
 from stl_components.models.parallel import Workers
 from stl_components.models.stacked import Stacked, each_row
+from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Future, IntArray, Mask, Note
 
 # A member has exploded if, within two cycles and at least this many steps, it strays from the
@@ -26,6 +27,8 @@ EXPLODED_RANGES = 10.0
 
 # Past this period, as in R, a seasonal state for each phase is too noisy to be of use.
 MAX_PERIOD = 24
+# Forms past the third have too little weight to be worth their memory.
+WEIGHTED_FORMS = 3
 
 Members = tuple[Fitted, Mask]
 
@@ -62,19 +65,23 @@ def _attempt(fit: Callable[[Batch], Fitted], replica: Batch) -> Fitted | Excepti
     return model
 
 
-def fit_ets_members(forms: IntArray, refit_every: int | None, replicas: Batch) -> Fitted:
-    """Fit each replica's best form; with ``refit_every``, to the first replica of its series."""
+def fit_ets_members(forms: IntArray, combine: str, n_members: int, replicas: Batch) -> Fitted:
+    """Fit the forms to each replica, and keep what ``combine`` asks for."""
     periods = replicas.periods
     rows = np.arange(len(replicas.values))
-    series = None if refit_every is None else rows - rows % refit_every
+    series = rows - rows % n_members
 
     def fit(batch: Batch) -> Fitted:
         # The members' errors average out, so a quick search is enough for each.
-        return replace(fit_forms(batch, forms, quick=True).best(series), doubt_slope=True)
+        candidates = fit_forms(batch, forms, quick=True)
+        if combine == "refit":
+            return replace(candidates.as_fitted_to(series), doubt_slope=True)
+        count = WEIGHTED_FORMS if combine == "weighted" else 1
+        return replace(candidates.leading(count), doubt_slope=True)
 
     if not is_seasonal(forms) or (takes_periods(periods) and max(periods, default=1) <= MAX_PERIOD):
         return fit(replicas)
-    if series is None:
+    if combine != "refit":
         return fit_adjusted(replicas, fit, "ETS", None)
 
     def fit_on_series(adjusted: Batch) -> Fitted:
@@ -124,7 +131,10 @@ def _flat_season(split: Split, probe: Array, usable: Mask) -> tuple[Note, ...]:
     last = swing(split.seasons[0][:, -steps:])
     cycles = split.scale.forward_clipped(np.where(usable[..., None], probe[..., :steps], 0.0))
     ahead = swing(cycles.reshape(-1, steps)).reshape(usable.shape).max(axis=1)
-    noise = np.nanstd(split.remainder, axis=1) + 1e-9 * np.abs(split.trend).max(axis=1)
+    # The remainder alone understates the noise, much of which a lively season takes in.
+    detrended, m = split.seasons[0] + split.remainder, round(split.periods[0])
+    noise = np.sqrt(by_row.variance(detrended[:, m:] - detrended[:, :-m]) / 2)
+    noise += 1e-9 * np.abs(split.trend).max(axis=1)
     flat = (ahead < FLAT_SHARE * last) & (last > 2 * noise)
     text = (
         f"The members forecast the season of period {split.periods[0]:g} as a flat line. Give "

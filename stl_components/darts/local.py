@@ -186,7 +186,7 @@ class BaggedETSModel(LocalModel):
     ----------
     model, damped, n_members, sp, decomposer, box_cox, block_length, aggregate
         As in ``BaggedETSForecaster``.
-    random_state, n_jobs, verbose, on_error, refit
+    random_state, n_jobs, verbose, on_error, combine
         As in ``BaggedETSForecaster``.
     add_encoders : dict, optional
         darts' encoders, which add future covariates.
@@ -206,7 +206,7 @@ class BaggedETSModel(LocalModel):
         n_jobs: int = 1,
         verbose: bool = False,
         on_error: str = "raise",
-        refit: bool = False,
+        combine: str = "weighted",
         add_encoders: dict | None = None,
     ) -> None:
         super().__init__(BaggedETSForecaster(**_twin_arguments(locals())), add_encoders)

@@ -75,7 +75,7 @@ class STL(Decomposer):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for window in [] if self._chooses_windows() else self._given_windows():
+        for window in self._given_windows():
             if isinstance(window, str) and window != "periodic":
                 raise ValueError(
                     f"seasonal_window must be a number, 'periodic' or 'auto', not {window!r}."
@@ -90,22 +90,16 @@ class STL(Decomposer):
                 raise ValueError(f"{name} must be True or False, not {value!r}.")
 
     def split(self, values: Array, periods: Periods) -> Parts:
-        """Split each row."""
+        """Split each row. Several seasons take two rounds."""
         if not periods:
             window = self.trend_window or max(7, round(math.sqrt(values.shape[1])))
             return Parts(self._trend(values, ~np.isnan(values), window), ())
+        windows = self._seasonal_windows(periods)
+        first = self._round(values, periods, windows, None) if len(periods) > 1 else None
         if self._chooses_windows():
-            # Several seasons need a first round, which both windows can share.
-            first = (
-                self._round(values, periods, [WINDOWS[1]] * len(periods), None, 1)
-                if len(periods) > 1
-                else None
-            )
             quick, slow = (self._round(values, periods, [w] * len(periods), first) for w in WINDOWS)
             parts = blend_windows(values, periods, quick, slow)
         else:
-            windows = self._seasonal_windows(periods)
-            first = self._round(values, periods, windows, None) if len(periods) > 1 else None
             parts = self._round(values, periods, windows, first)
         return shrink_seasons(values, periods, parts) if self.shrink else parts
 
@@ -120,7 +114,8 @@ class STL(Decomposer):
         return isinstance(self.seasonal_window, str) and self.seasonal_window == "auto"
 
     def _given_windows(self) -> list[Any]:
-        return list(np.ravel(np.array(self.seasonal_window, dtype=object)))
+        given = None if self._chooses_windows() else self.seasonal_window
+        return list(np.ravel(np.array(given, dtype=object)))
 
     def _seasonal_windows(self, periods: Periods) -> list[int | str]:
         one = self.seasonal_window is None or np.isscalar(self.seasonal_window)
@@ -133,23 +128,18 @@ class STL(Decomposer):
         return [window or 11 + 4 * k for k, window in enumerate(given[: len(periods)])]
 
     def _round(
-        self,
-        values: Array,
-        periods: Periods,
-        windows: Sequence[int | str],
-        before: Parts | None,
-        passes: int = 2,
+        self, values: Array, periods: Periods, windows: Sequence[int | str], before: Parts | None
     ) -> Parts:
         """Estimate each season, from short to long, with the others taken out."""
         weights = ~np.isnan(values)
         seasons = list(before.seasons) if before else [np.zeros(1)] * len(periods)
         for k, window in enumerate(windows):
             source = values - sum(seasons[:k] + seasons[k + 1 :]) if len(periods) > 1 else values
-            trend, seasons[k] = self._one_season(source, weights, periods[k], window, passes)
+            trend, seasons[k] = self._one_season(source, weights, periods[k], window)
         return Parts(trend, tuple(seasons))
 
     def _one_season(
-        self, values: Array, weights: Array, period: float, window: int | str, passes: int
+        self, values: Array, weights: Array, period: float, window: int | str
     ) -> tuple[Array, Array]:
         n, fixed = values.shape[1], isinstance(window, str)
         cycles = 10 * n + 1 if isinstance(window, str) else _odd(window)
@@ -164,7 +154,7 @@ class STL(Decomposer):
         m = int(period)
         windows = (cycles, _odd(trend_window), _odd(m))
         degree = 0 if fixed else int(self.seasonal_degree)
-        trend, season = stl(values, weights, m, windows, degree, *self._iterations(passes))
+        trend, season = stl(values, weights, m, windows, degree, *self._iterations(2))
         if fixed:
             season = by_row.mean(by_row.cycles(season, m))[:, np.arange(n) % m]
         return trend, season

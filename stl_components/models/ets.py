@@ -13,7 +13,7 @@ from stl_components.limits import check_choice
 from stl_components.models import ets_forms
 from stl_components.models.base import BatchForecaster
 from stl_components.models.components import fit_adjusted
-from stl_components.models.ets_selection import Candidates, akaike_weights
+from stl_components.models.ets_selection import Candidates
 from stl_components.models.fitted import Fitted
 from stl_components.series.batch import Batch, IntArray, Note, Periods
 
@@ -95,11 +95,8 @@ class ETS(BatchForecaster):
     def _fit_plain(self, batch: Batch, notes: tuple[Note, ...] = ()) -> Fitted:
         forms = ets_forms.allowed_forms(self.model, self.damped, self.allow_multiplicative_trend)
         candidates = fit_forms(batch, forms, self.initial_season == "estimate")
-        if self.combine == "best":
-            fitted, verb = candidates.best(), "chosen"
-        else:
-            fitted, verb = candidates.weighted(akaike_weights(candidates.aicc)), "weighted"
-        count = len(candidates.forms)
+        count, best = len(candidates.forms), self.combine == "best"
+        fitted, verb = candidates.leading(1 if best else count), "chosen" if best else "weighted"
         choices = (f"ETS: {verb} by AICc among {count} forms.",) if count > 1 else ()
         return replace(fitted, choices=choices, fallbacks=fitted.fallbacks + notes)
 

@@ -137,12 +137,12 @@ class FittedETS(Fitted):
     def describe(self, row: int) -> Description:
         weights, forms = self.weights[row], self.forms[row]
         order = np.argsort(-weights, kind="stable")
-        name = ets_forms.form_name(forms[order[0]])
-        if len(order) > 1:
-            shown = [k for k in order[:3] if weights[k] >= 0.005]
+        best = forms[order[0]]
+        lines = (ets_forms.form_name(best), *ets_forms.equations(best, self.final[row, order[0]]))
+        shown = [k for k in order[:3] if weights[k] >= 0.005]
+        if len(shown) > 1:
             shares = ", ".join(f"{weights[k]:.0%} {ets_forms.form_name(forms[k])}" for k in shown)
-            name = f"{shares}; the first:" if len(shown) > 1 else name
-        lines = (name, *ets_forms.equations(forms[order[0]], self.final[row, order[0]]))
+            lines += (f"the leading form of a weighted mean: {shares}",)
         count = int(ets_forms.smoothing_count(forms[order[0]]))
         return Description({"series": lines}, self.choices, count)
 

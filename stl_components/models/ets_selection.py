@@ -61,27 +61,26 @@ class Candidates:
         """The rows that no form fits. They get the naive forecast."""
         return np.isinf(self.aicc.min(axis=1))
 
-    def best(self, sources: IntArray | None = None) -> FittedETS:
-        """Return each row's form of least AICc; with ``sources``, as fitted to those rows."""
-        own = self.aicc.argmin(axis=1)[:, None]
-        if sources is None:
-            return self._keep(own, np.ones(own.shape))
+    def leading(self, count: int) -> FittedETS:
+        """Return each row's forms of least AICc, with Akaike weights."""
+        columns = np.argsort(self.aicc, axis=1, kind="stable")[:, :count]
+        return self._keep(columns, akaike_weights(np.take_along_axis(self.aicc, columns, axis=1)))
+
+    def as_fitted_to(self, sources: IntArray) -> FittedETS:
+        """Return each row's best form, with the fit that it has on the row in ``sources``."""
         other = Candidates(
             self.values[sources], self.forms, self.theta[sources], self.aicc[sources]
         )
-        fits = np.isfinite(np.take_along_axis(other.aicc, own, axis=1))
-        return other._keep(
-            np.where(fits, own, other.aicc.argmin(axis=1)[:, None]), np.ones(own.shape)
-        )
+        return other._keep(self.aicc.argmin(axis=1)[:, None], np.ones((len(sources), 1)))
 
     def weighted(self, weights: Array) -> FittedETS:
         """Return all forms, with these weights."""
-        # The best form stands in for those that do not fit: zero times NaN would be NaN.
-        usable = np.isfinite(self.aicc)
-        columns = np.where(usable, np.arange(len(self.forms)), self.aicc.argmin(axis=1)[:, None])
-        return self._keep(columns, weights)
+        return self._keep(np.broadcast_to(np.arange(len(self.forms)), weights.shape), weights)
 
     def _keep(self, columns: IntArray, weights: Array) -> FittedETS:
+        # The best form stands in for those that do not fit: zero times NaN would be NaN.
+        usable = np.isfinite(np.take_along_axis(self.aicc, columns, axis=1))
+        columns = np.where(usable, columns, self.aicc.argmin(axis=1)[:, None])
         forms, theta = self.forms[columns], np.take_along_axis(self.theta, columns[..., None], 1)
         failed = self.failed
         forms[failed], theta[failed] = (PLUS, NONE, NONE, 0), 0.0

@@ -70,7 +70,7 @@ def fit_theta(batch: Batch, alpha: Array | None = None) -> FittedTheta:
     frozen = np.full((len(values), 1, SEASON), np.nan)
     frozen[:, 0, ALPHA] = np.nan if alpha is None else alpha
     smoothing = Candidates.fit(adjusted, 1, ets_forms.allowed_forms("ANN", None), frozen=frozen)
-    plain = smoothing.best()
+    plain = smoothing.leading(1)
     drift = by_row.line(adjusted)[1] / 2 * ~smoothing.failed
     initial = np.concatenate([plain.initial[..., :SEASON], cycle[:, None]], axis=-1)
     initial[:, 0, LEVEL] -= drift

@@ -52,7 +52,9 @@ def test_each_member_is_its_forecaster_on_its_replica():
 
 def test_refit_weights_the_series_own_fits_by_how_often_each_form_is_chosen():
     y = pd.Series(100 + np.random.default_rng(5).normal(0.15, 1, 40).cumsum())
-    bag = BaggedETSForecaster("AZN", False, 50, 1, aggregate="mean", refit=True, random_state=0)
+    bag = BaggedETSForecaster(
+        "AZN", False, 50, 1, aggregate="mean", combine="refit", random_state=0
+    )
     shares = bag.fit(y).forms_.value_counts(normalize=True)
     own = {"ETS(A,N,N)": ETS("ANN"), "ETS(A,A,N)": ETS("AAN", False)}
     assert len(shares) == 2

@@ -115,8 +115,6 @@ def long_series(n):
 
 def sized(case):
     """Fit, and forecast with intervals. Print the time and this process's peak memory."""
-    import resource
-
     model, y = {
         "50,000 points": lambda: (STLComponentForecaster(), long_series(50_000)),
         "500,000 points": lambda: (STLComponentForecaster(), long_series(500_000)),
@@ -131,7 +129,8 @@ def sized(case):
     }[case]()
     model.clone().fit(long_series(400).to_frame().assign(b=1.0, c=2.0)).predict_interval(FH)
     took = seconds(lambda: (model.fit(y).predict(FH), model.predict_interval(FH)))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # Linux only. getrusage would report the parent's peak.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     print(f"{case}: {took:.2f} s, peak of the whole process {peak:,.0f} MB")
 
 
@@ -151,7 +150,10 @@ import numpy as np, pandas as pd, stl_components as s
 y = pd.Series(100 + np.random.default_rng(0).normal(size=96).cumsum())
 s.STLComponentForecaster(sp=12).fit(y).predict([1])
 """
-    rest = "s.make_variant('ensemble', sp=12).fit(y).predict_interval([1])"
+    rest = """
+for name in ("ensemble", "bagged-stl", "bes-rstl"):
+    s.make_variant(name, sp=12).fit(y).predict_interval([1])
+"""
     for name, code in (("the default", first), ("everything", first + rest)):
         with tempfile.TemporaryDirectory() as cache:
             took = seconds(lambda code=code, cache=cache: python(code, NUMBA_CACHE_DIR=cache))
