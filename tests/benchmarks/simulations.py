@@ -63,7 +63,7 @@ def main():
         for process, parts in PROCESSES.items()
         for method, model in METHODS.items()
     }
-    print(pd.DataFrame(rows).T.round(3))
+    print(pd.DataFrame(rows).T.round(3).to_string())
     for method, model in METHODS.items():
         print(f"Ten CO2 runs, {method}: MAE {co2_error(model):.3f}")
 

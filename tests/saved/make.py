@@ -1,0 +1,77 @@
+"""Write the saved models of the current format. Run it once for each new format version.
+
+python -m tests.saved.make
+"""
+
+import gzip
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from darts import TimeSeries
+
+import stl_components as stl
+from stl_components.darts import BaggedETSModel, PanelModel, SktimeModel, STLComponentModel
+from stl_components.saving import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent
+FH = [1, 2, 3]
+N = 40
+
+
+def data():
+    """Return quarterly y with a persistent remainder, and X. Both go on past the first N."""
+    time = np.arange(N + 6)
+    index = pd.date_range("2010-01-01", periods=len(time), freq="QS", name="quarter")
+    X = pd.DataFrame({"offer": (time * 7 % 5 == 0).astype(float)}, index)
+    wave = 8 * np.sin(time * np.pi / 2) + 3 * np.sin(time * 0.9) + np.sin(time**2)
+    return (100 + time + wave + 5 * X["offer"]).rename("sales"), X
+
+
+def forecasters():
+    return {
+        "components": stl.STLComponentForecaster(),
+        "own-models": stl.STLComponentForecaster(
+            stl.Theta(), stl.ETS("ANA"), stl.Autoregression(), decomposer=stl.Classical()
+        ),
+        "robust-stl": stl.STLComponentForecaster(decomposer=stl.RobustSTL(), remainder="drop"),
+        "fourier": stl.STLComponentForecaster(decomposer=stl.Fourier(), sp=4.1),
+        "bagged": stl.BaggedForecaster(n_members=3, random_state=0),
+        "bagged-ets": stl.BaggedETSForecaster(n_members=3, random_state=0),
+        "ensemble": stl.make_variant("ensemble", random_state=0),
+        "stl-arima": stl.make_variant("stl-arima"),
+        "ets": stl.ETS(sp=4),
+        "theta": stl.Theta(sp=4),
+        "autoregression": stl.Autoregression(),
+        "seasonal-naive": stl.SeasonalNaive(sp=4),
+    }
+
+
+def darts_models():
+    return {
+        "STLComponentModel": STLComponentModel(),
+        "BaggedETSModel": BaggedETSModel(n_members=3, random_state=0),
+        "SktimeModel": SktimeModel(stl.Theta(sp=4)),
+        "PanelModel": PanelModel(STLComponentModel()),
+    }
+
+
+def main():
+    warnings.simplefilter("ignore")
+    folder, (y, X) = FOLDER / f"format-{FORMAT_VERSION}", data()
+    folder.mkdir()
+    forecasts = {}
+    for name, model in forecasters().items():
+        model.fit(y[:N], X, FH)
+        (folder / f"{name}.pkl.gz").write_bytes(gzip.compress(pickle.dumps(model), mtime=0))
+        forecasts[name] = model.predict(X=X).to_numpy()
+    for name, model in darts_models().items():
+        model.fit(TimeSeries.from_series(y[:N])).save(folder / f"{name}.pkl")
+        forecasts[name] = model.predict(len(FH)).values().ravel()
+    pd.DataFrame(forecasts).T.to_csv(folder / "forecasts.csv")
+
+
+if __name__ == "__main__":
+    main()
