@@ -68,7 +68,7 @@ def test_lambda_is_the_grid_point_nearest_to_that_of_r(name):
 def test_bias_adjusted_inverse_matches_r(case):
     scale = BoxCox.fit(Batch(np.ones((1, 3))), case["lambda"])
     values, variance = np.array([case["transformed"]]), np.array([case["variance"]])
-    ours = scale.inverse(values) * scale.mean_factor(values, variance)
+    ours = scale.mean(values, variance)
     np.testing.assert_allclose(ours[0], case["mean"], rtol=1e-10)
 
 

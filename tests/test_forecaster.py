@@ -151,3 +151,66 @@ def test_nested_parameters_reach_the_defaults():
     assert "ETS(A,A,N)" not in str(model.fit(monthly()).summary())
     with pytest.raises(ValueError, match=r"set_params\(remainder="):
         model.set_params(remainder__order=2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_additive_series_keeps_its_scale_and_its_line(seed):
+    model = STLComponentForecaster().fit(monthly(seed=seed))
+    assert np.abs(model.predict(FH) - signal(np.arange(96, 108))).mean() < 0.5
+
+
+@pytest.mark.parametrize("name", ["default", "ensemble"])
+def test_a_steep_trend_leaves_no_false_season_and_no_wide_interval(name):
+    model = RECIPES[name].clone().fit(monthly() + 9.5 * np.arange(96))
+    assert np.ptp(model.predict_interval([12], coverage=0.95)) < 8
+    line = model.fit(0 * monthly() + 10 + 2 * np.arange(96))
+    np.testing.assert_allclose(line.components_["seasonal"], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["default", "bag", "ensemble"])
+def test_a_regressor_far_from_zero_leaves_the_trend_on_the_scale(name):
+    y = monthly(108)
+    X = pd.DataFrame({"pressure": 1013 + 8 * np.random.default_rng(1).normal(size=108)}, y.index)
+    model = RECIPES[name].clone().fit((y + 0.3 * (X["pressure"] - 1013))[:96], X)
+    parts = pd.concat([model.components_, model.predict_components(FH, X)])
+    np.testing.assert_allclose(parts["trend"], 100 + 0.5 * np.arange(108), atol=2)
+    np.testing.assert_allclose(parts["effect_pressure"], 0.3 * (X["pressure"] - 1013), atol=1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        STLComponentForecaster(STLComponentForecaster(), sp=4),
+        BaggedForecaster(STLComponentForecaster(sp=12), 4, sp=4, random_state=0),
+    ],
+    ids=["component", "member"],
+)
+def test_a_nested_forecaster_keeps_its_own_periods(model):
+    y = monthly(99)
+    model = model.clone().fit(y[:96])
+    np.testing.assert_allclose(model.apply(y[:96]).predict(FH), model.predict(FH), atol=0.1)
+    interval = model.update(y[96:], update_params=False).predict_interval([1])
+    assert interval.iloc[0, 0] < signal(99) < interval.iloc[0, 1]
+
+
+def test_bias_adjustment_stays_small_near_zero():
+    y = pd.Series(100 - np.arange(80) + 3 * np.random.default_rng(8).normal(size=80))
+    model = STLComponentForecaster(box_cox=0.7, bias_adjust=True, sp=1, random_state=0).fit(y)
+    means = model.sample_paths(steps(45), n_paths=5000).mean(axis=1)
+    np.testing.assert_allclose(model.predict(steps(45)), means, atol=1)
+
+
+def test_a_forecast_past_the_pole_of_a_negative_lambda_is_refused():
+    with pytest.raises(ValueError, match="negative λ"):
+        STLComponentForecaster(box_cox=-1).fit(load_airline()).predict([144])
+
+
+def test_a_long_series_is_smoothed_on_its_latest_points_even_across_a_gap():
+    rng = np.random.default_rng(0)
+    y = pd.Series(rng.normal(0, 0.1, 8000).cumsum() + rng.normal(size=8000))
+    whole = STLComponentForecaster(sp=1).fit(y)
+    assert whole.predict_residuals()[10:].std() == pytest.approx(1.05, abs=0.03)
+    y.iloc[-4002:-2] = np.nan
+    gappy = STLComponentForecaster(sp=1).fit(y)
+    assert not gappy.summary().fallbacks
+    assert abs(gappy.predict([1]).iloc[0] - y.iloc[-2:].mean()) < 0.5

@@ -79,14 +79,12 @@ class BlockBootstrap(NestedDefaults, PandasTransformer):
     def _transform(self, X: Data, y: Any = None) -> pd.DataFrame:
         history, count = History.read(X), int(self.n_members)
         check_size("Use fewer members.", points=history.values.size, members=count)
-        bootstrap = Bootstrap(count, self.block_length)
+        bootstrap = Bootstrap.of(self)
         chunks = chunking.split(history, self.sp, cost=count, seed=self._seed)
         chunking.warn(history.layout, ((chunk.series, chunk.notes) for chunk in chunks))
         each = []
         for batch in (chunk.batch for chunk in chunks):
-            replicas = bootstrap.replicas(
-                batch, bootstrap.split(batch, self.decomposer, self.box_cox)
-            )
+            replicas = bootstrap.replicas(batch, bootstrap.split(batch, self.box_cox))
             each.append(replicas.values.reshape(len(batch.values), count, -1).swapaxes(1, 2))
         values = chunking.spread(history, chunks, each)[history.present]
         return _stack(pd.DataFrame(history.frame()), values, history.places()[0][history.present])

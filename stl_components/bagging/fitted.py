@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_components.bagging.replicas import Bootstrap, without_effects
+from stl_components.bagging.replicas import Bootstrap, for_members, without_effects
 from stl_components.decomposition.split import Split
 from stl_components.models.distribution import Analytic, Distribution, Simulated
 from stl_components.models.fitted import Components, Decomposed, Description, Fitted
@@ -74,12 +74,13 @@ class FittedBag(Decomposed):
 
     def member_predictions(self) -> Array:
         """Return one-step predictions of the history, (rows, members, n)."""
-        members = self.members
-        if not isinstance(members, Stacked):  # Foreign members would have to be refitted.
-            members = members.extend(Batch(self._repeated(self.replicas[:, 0]), self.split.periods))
-        return self._shifted(
-            self._by_row(members.in_sample()), self._effects(self.split.regressors)
-        )
+        size = self.usable.shape[1]
+        if isinstance(self.members, Stacked):
+            # These cannot all be run over the series, and a replica's trend has seen the future.
+            each = Stacked(self.members.models[::size]).in_sample().repeat(size, axis=0)
+        else:
+            each = self.members.extend(Batch(self.replicas[:, 0].repeat(size, axis=0))).in_sample()
+        return self._shifted(self._by_row(each), self._effects(self.split.regressors))
 
     def forecast(self, future: Future) -> Array:
         return self._pooled(self.member_forecasts(future))
@@ -131,9 +132,6 @@ class FittedBag(Decomposed):
         spread = Uncertainty.independent(np.sqrt(by_row.mean(errors**2)), centre.shape[1])
         return Analytic(centre, spread, scale=scale)
 
-    def uncertainty(self, future: Future) -> Uncertainty:
-        return Uncertainty.from_variance(self.distribution(future).variance())
-
     def extend(self, batch: Batch) -> FittedBag:
         """Give every replica the new points as they are, and any revision of the old ones."""
         series, n = without_effects(batch, self.split), self.replicas.shape[2]
@@ -168,18 +166,23 @@ class FittedBag(Decomposed):
         block = self.bootstrap.block(int(by_row.count(self.replicas[row, 0])), split.periods)
         how = f"The {self.aggregate.replace('_', ' ')} of {self.usable[row].sum()} members"
         data = "the series, in forms chosen on replicas" if self.on_series else "replicas"
+        if len(first.models) > 1:
+            scale = (
+                "the data's units" if first.box_cox is None else f"its own λ = {first.box_cox:g}"
+            )
+            first = replace(first, models={"series": (f"Split with {scale}",), **first.models})
         models = {
             "bag": (
                 f"{how}, fitted in the data's units to {data} (blocks of {block})",
                 ", ".join(f"{count} × {name}" for name, count in counts),
             ),
             **{
-                "first member" + f"'s {part}" * (part != "series"): lines
+                "member 0" if part == "series" else f"its {part}": lines
                 for part, lines in first.models.items()
             },
             **split.effects.equations(row),
         }
-        choices = (*split.scale.explain(row), *(f"In the first member, {c}" for c in first.choices))
+        choices = (*split.scale.explain(row), *(f"In member 0, {c}" for c in first.choices))
         return Description(models, choices, first.n_parameters, split.scale.power(row))
 
     def notes(self) -> tuple[Note, ...]:
@@ -192,17 +195,12 @@ class FittedBag(Decomposed):
     def _by_row(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(*self.usable.shape, *values.shape[1:])
 
-    def _repeated(self, values: Array) -> Array:
-        return values.repeat(self.usable.shape[1], axis=0)
-
     def _pooled(self, each: Array) -> Array:
         return weighted(each, member_weights(each, self.usable, self.aggregate))
 
     def _member_batch(self, batch: Batch, replicas: Array) -> Batch:
-        values = self._repeated(replicas[:, 0]) if self.on_series else replicas
-        rows = np.arange(len(replicas)).repeat(replicas.shape[1])
-        copies = batch.part(batch.values, batch.periods).take(rows)
-        return replace(copies, values=values.reshape(len(rows), -1))
+        values = np.broadcast_to(replicas[:, :1], replicas.shape) if self.on_series else replicas
+        return for_members(batch, self.split, values)
 
     def _effects(self, regressors: Array | None) -> Array | None:
         if regressors is None:

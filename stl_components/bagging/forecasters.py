@@ -94,9 +94,8 @@ class Bag(ExplainedForecaster):
         return {"decomposer": bootstrap_stl()}
 
     def _fit_batch(self, batch: Batch) -> Fitted:
-        length = None if self.block_length is None else int(self.block_length)
-        bootstrap = Bootstrap(int(self.n_members), length)
-        split = bootstrap.split(batch, self.decomposer, self.box_cox)
+        bootstrap = Bootstrap.of(self)
+        split = bootstrap.split(batch, self.box_cox)
         replicas = bootstrap.replicas(batch, split)
         members = self._fit_members(replicas)
         on_series = getattr(self, "combine", None) == "refit"

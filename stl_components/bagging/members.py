@@ -8,22 +8,24 @@ from functools import partial
 
 import numpy as np
 
-from stl_components.bagging.fitted import FittedBag
+from stl_components.bagging.fitted import FittedBag, member_weights, weighted
 from stl_components.bagging.replicas import Bootstrap
 from stl_components.decomposition.split import Split
 from stl_components.decomposition.stl import forecasting_stl
-from stl_components.models.components import FLAT_SHARE, fit_adjusted, swing
-from stl_components.models.ets import fit_forms, is_seasonal, takes_periods
+from stl_components.models.components import fit_adjusted, flat_season, probe_steps
+from stl_components.models.ets import fit_forms, needs_stl, unused_season
+from stl_components.models.ets_fitted import FittedETS
 from stl_components.models.fitted import Fitted
 from stl_components.models.parallel import Workers
 from stl_components.models.stacked import Stacked, each_row
-from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Future, IntArray, Mask, Note
 
 # A member has exploded if, within two cycles and at least this many steps, it strays from the
 # members' median by more than so many ranges of the data.
 PROBE_STEPS = 24
 EXPLODED_RANGES = 10.0
+# Members may rightly drop a season, unless it is this many times the noise.
+CLEAR_SEASON = 2.0
 
 # Past this period, as in R, a seasonal state for each phase is too noisy to be of use.
 MAX_PERIOD = 24
@@ -67,11 +69,10 @@ def _attempt(fit: Callable[[Batch], Fitted], replica: Batch) -> Fitted | Excepti
 
 def fit_ets_members(forms: IntArray, combine: str, n_members: int, replicas: Batch) -> Fitted:
     """Fit the forms to each replica, and keep what ``combine`` asks for."""
-    periods = replicas.periods
     rows = np.arange(len(replicas.values))
     series = rows - rows % n_members
 
-    def fit(batch: Batch) -> Fitted:
+    def fit(batch: Batch) -> FittedETS:
         # The members' errors average out, so a quick search is enough for each.
         candidates = fit_forms(batch, forms, quick=True)
         if combine == "refit":
@@ -79,16 +80,20 @@ def fit_ets_members(forms: IntArray, combine: str, n_members: int, replicas: Bat
         count = WEIGHTED_FORMS if combine == "weighted" else 1
         return replace(candidates.leading(count), doubt_slope=True)
 
-    if not is_seasonal(forms) or (takes_periods(periods) and max(periods, default=1) <= MAX_PERIOD):
-        return fit(replicas)
+    reason = needs_stl(forms, replicas, MAX_PERIOD)
+    if reason is None:
+        fitted = fit(replicas)
+        return replace(fitted, fallbacks=fitted.fallbacks + unused_season(forms, replicas))
+    if reason.warning == "FallbackWarning":  # For a bag this is the method, not a fallback.
+        reason = Note(reason.text)
     if combine != "refit":
-        return fit_adjusted(replicas, fit, "ETS", None)
+        return fit_adjusted(replicas, fit, reason)
 
     def fit_on_series(adjusted: Batch) -> Fitted:
         split = Split.fit(replicas, forecasting_stl(), None)
         return fit(adjusted.part(split.trend + split.remainder))
 
-    return fit_adjusted(replicas.take(series), fit_on_series, "ETS", None)
+    return fit_adjusted(replicas.take(series), fit_on_series, reason)
 
 
 def assemble(
@@ -103,7 +108,7 @@ def assemble(
     model, fitted = members
     shape = (len(split.trend), bootstrap.n_members, -1)
     values = replicas.values.reshape(shape)
-    steps = max(PROBE_STEPS, 2 * round(min(split.periods, default=1)))
+    steps = max(PROBE_STEPS, probe_steps(min(split.periods, default=1)))
     with np.errstate(all="ignore"):
         probe = model.forecast(Future(steps)).reshape(shape)
         usable = _sound(probe, fitted.reshape(shape[:2]), values[:, 0])
@@ -118,29 +123,11 @@ def assemble(
         )
         for count in np.unique(lost[lost > 0])
     )
-    notes += _flat_season(split, probe, usable)
+    if split.periods:
+        pooled = weighted(probe, member_weights(probe, usable, "mean"))
+        advice = "Give the members a seasonal term, or bag STLComponentForecaster(trend=...)."
+        notes += flat_season(split, 0, split.scale.forward_clipped(pooled), CLEAR_SEASON, advice)
     return FittedBag(bootstrap, split, values, model, usable, aggregate, on_series, notes)
-
-
-def _flat_season(split: Split, probe: Array, usable: Mask) -> tuple[Note, ...]:
-    """Warn where no member follows a season that stands well above the noise."""
-    # With under three cycles, noise alone can look like such a season.
-    if not split.periods or split.trend.shape[1] < 3 * split.periods[0]:
-        return ()
-    steps = max(round(split.periods[0]), 3)
-    last = swing(split.seasons[0][:, -steps:])
-    cycles = split.scale.forward_clipped(np.where(usable[..., None], probe[..., :steps], 0.0))
-    ahead = swing(cycles.reshape(-1, steps)).reshape(usable.shape).max(axis=1)
-    # The remainder alone understates the noise, much of which a lively season takes in.
-    detrended, m = split.seasons[0] + split.remainder, round(split.periods[0])
-    noise = np.sqrt(by_row.variance(detrended[:, m:] - detrended[:, :-m]) / 2)
-    noise += 1e-9 * np.abs(split.trend).max(axis=1)
-    flat = (ahead < FLAT_SHARE * last) & (last > 2 * noise)
-    text = (
-        f"The members forecast the season of period {split.periods[0]:g} as a flat line. Give "
-        "them a seasonal term, or bag STLComponentForecaster(trend=...) with their model."
-    )
-    return (Note(text, "FlatSeasonWarning", flat),) if flat.any() else ()
 
 
 def _sound(probe: Array, fitted: Mask, series: Array) -> Mask:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from stl_components.decomposition.base import Decomposer
 from stl_components.decomposition.split import Split, check_decomposer
-from stl_components.decomposition.stl import STL
+from stl_components.decomposition.stl import STL, forecasting_stl
 from stl_components.limits import MAX_LENGTH, MAX_MEMBERS, check_count, check_size
 from stl_components.saving import saved
 from stl_components.series.batch import Array, Batch, IntArray, Periods
@@ -40,23 +41,30 @@ def check_bootstrap(
 
 
 @saved("bootstrap")
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Bootstrap:
     """How many replicas to make, and of which blocks. The first is the series itself."""
 
     n_members: int
     block_length: int | None
+    decomposer: Decomposer | None
 
-    def split(
-        self, batch: Batch, decomposer: Decomposer | None, box_cox: float | str | None
-    ) -> Split:
-        """Return the split whose remainder is resampled."""
+    def split(self, batch: Batch, box_cox: float | str | None) -> Split:
+        """Return the scale, the effects, and the parts that explain the history.
+
+        The default for resampling overfits on purpose, so it does not serve to explain.
+        """
         rows, n = batch.values.shape
         check_size("Use fewer members.", series=rows, members=self.n_members, points=n)
-        decomposer = decomposer.clone() if decomposer else bootstrap_stl()
-        if not batch.periods and isinstance(decomposer, STL) and decomposer.trend_window is None:
-            decomposer.set_params(trend_window=PLAIN_TREND_WINDOW)
-        return Split.fit(batch, decomposer, box_cox)
+        return Split.fit(batch, self.decomposer or forecasting_stl(), box_cox)
+
+    @classmethod
+    def of(cls, estimator: Any) -> Bootstrap:
+        """Return the bootstrap that an estimator's parameters ask for."""
+        length, decomposer = estimator.block_length, estimator.decomposer
+        return cls(
+            int(estimator.n_members), length and int(length), decomposer and decomposer.clone()
+        )
 
     def block(self, n: int, periods: Periods) -> int:
         """Return the block length: two cycles, of the longest season that leaves a choice."""
@@ -69,21 +77,22 @@ class Bootstrap:
     def replicas(self, batch: Batch, split: Split) -> Batch:
         """Return each row's replicas in turn, as they would be at its regressors' means."""
         rows, n = batch.values.shape
+        decomposer = self.decomposer or bootstrap_stl()
+        if not split.periods and isinstance(decomposer, STL) and decomposer.trend_window is None:
+            decomposer = decomposer.clone().set_params(trend_window=PLAIN_TREND_WINDOW)
+        if decomposer is not self.decomposer:
+            split = replace(split, decomposer=decomposer).redo(batch)
         signal = split.trend + sum(split.seasons) + split.effects.at_centres()
         noise = np.full((rows, self.n_members, n), np.nan)
         for row, remainder in enumerate(split.remainder):
             seen = np.flatnonzero(~np.isnan(remainder))
-            picks = self._picks(len(seen), self.block(len(seen), batch.periods), batch.seed)
+            picks = self._picks(len(seen), self.block(len(seen), split.periods), batch.seed)
             noise[row][:, seen] = remainder[seen][picks]
         values = split.scale.inverse(signal[:, None] + noise)
         values[:, 0] = without_effects(batch, split)
         # Under Box-Cox a large draw can hit zero, which a positive series never does.
         floor = np.where(np.isnan(split.scale.lambdas), -np.inf, np.nanmin(values[:, 0], 1) / 10)
-        values = np.maximum(values, floor[:, None, None]).reshape(-1, n)
-        copies = batch.part(batch.values, batch.periods).take(
-            np.arange(rows).repeat(self.n_members)
-        )
-        return replace(copies, values=values)
+        return for_members(batch, split, np.maximum(values, floor[:, None, None]))
 
     def _picks(self, n: int, block: int, seed: int) -> IntArray:
         """Return where each replica takes its n values from."""
@@ -92,6 +101,13 @@ class Bootstrap:
         starts = (draws[:, 1:] * (n - block + 1)).astype(np.int64)
         which, offset = np.divmod(dropped + np.arange(n), block)
         return np.take_along_axis(starts, which, axis=1) + offset
+
+
+def for_members(batch: Batch, split: Split, values: Array) -> Batch:
+    """Return values (rows, members, n) as one batch, on the dates of their series."""
+    rows, members, n = values.shape
+    copies = batch.part(batch.values, split.periods).take(np.arange(rows).repeat(members))
+    return replace(copies, values=values.reshape(-1, n))
 
 
 def without_effects(batch: Batch, split: Split) -> Array:

@@ -26,31 +26,37 @@ class Effects:
 
     ``centres`` are the regressors' means, and ``latest`` their means over the last cycle.
     ``lost`` marks those that had nothing of their own, and ``crowded`` the rows that were too
-    short for all of the others.
+    short for all of the others. Effects are measured from ``origins``.
     """
 
     names: tuple[str, ...]
     sources: tuple[str, ...]
     coefficients: Array
     covariance: Array
+    origins: Array
     centres: Array
     latest: Array
     lost: Mask
     crowded: Mask
 
     @classmethod
-    def fit(cls, batch: Batch) -> Effects:
+    def fit(cls, batch: Batch, bounded: Mask) -> Effects:
         """Regress the remainder of y on the remainders of the regressors.
 
         STL is linear, so this solves for effects, trend and seasons at once (Speckman 1988).
         Decomposing first and regressing afterwards lets trend and season soak up the effect.
+
+        On a ``bounded`` scale, a regressor that never comes near zero is measured from its mean:
+        the trend at zero air pressure, say, would lie off the scale.
         """
         rows, k = len(batch.values), len(batch.regressor_names)
         coefficients, covariance = np.zeros((rows, k)), np.zeros((rows, k, k))
         centres, lost = np.zeros((rows, k)), np.zeros((rows, k), dtype=bool)
-        latest, crowded = centres, np.zeros(rows, dtype=bool)
+        origins, latest, crowded = centres, centres, np.zeros(rows, dtype=bool)
         if batch.regressors is not None:
             centres = by_row.mean(batch.regressors.transpose(0, 2, 1))
+            apart = (batch.regressors.min(axis=1) > 0) | (batch.regressors.max(axis=1) < 0)
+            origins = centres * (apart & bounded[:, None])
             cycle = round(min(batch.periods, default=1))
             latest = by_row.mean(batch.regressors[:, -cycle:].transpose(0, 2, 1))
             for row, y in enumerate(batch.values):
@@ -58,18 +64,22 @@ class Effects:
                 found = _regress(y, x, batch.periods)
                 coefficients[row], covariance[row], lost[row], crowded[row] = found
         names, sources = batch.regressor_names, batch.regressor_sources
-        return cls(names, sources, coefficients, covariance, centres, latest, lost, crowded)
+        return cls(
+            names, sources, coefficients, covariance, origins, centres, latest, lost, crowded
+        )
 
     def at_centres(self) -> Array:
         """Return the total effect with every regressor at its mean, (rows, 1)."""
-        return (self.coefficients * self.centres).sum(axis=1, keepdims=True)
+        return (self.coefficients * (self.centres - self.origins)).sum(axis=1, keepdims=True)
 
     def parts(self, regressors: Array | None) -> dict[str, Array]:
         """Return the effect of each of the user's columns, (rows, steps)."""
         parts: dict[str, Array] = {}
         if regressors is not None:
             for j, source in enumerate(self.sources):
-                effect = regressors[..., j] * self.coefficients[:, j, None]
+                effect = (regressors[..., j] - self.origins[:, j, None]) * self.coefficients[
+                    :, j, None
+                ]
                 parts[f"effect_{source}"] = parts.get(f"effect_{source}", 0.0) + effect
         return parts
 
@@ -89,7 +99,9 @@ class Effects:
         terms: dict[str, list[str]] = {}
         for j, (name, source) in enumerate(zip(self.names, self.sources, strict=True)):
             value, error = self.coefficients[row, j], np.sqrt(self.covariance[row, j, j])
-            terms.setdefault(f"effect_{source}", []).append(f"{value:.4g} (± {error:.2g})·[{name}]")
+            origin = self.origins[row, j]
+            term = f"([{name}] − {origin:.5g})".replace("− -", "+ ") if origin else f"[{name}]"
+            terms.setdefault(f"effect_{source}", []).append(f"{value:.4g} (± {error:.2g})·{term}")
         return {
             part: ("Regression", " + ".join(listed).replace("+ -", "− "))
             for part, listed in terms.items()

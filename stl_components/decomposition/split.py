@@ -56,12 +56,12 @@ class Split:
             )
         scale = BoxCox.fit(batch, 0 if decomposer.multiplicative else box_cox)
         values = scale.forward(batch.values)
-        effects = Effects.fit(replace(batch, values=values))
+        effects = Effects.fit(replace(batch, values=values), scale.bounded)
         return cls._of(batch, values, decomposer, scale, effects)
 
     def redo(self, batch: Batch, seasons: tuple[Array, ...] | None = None) -> Split:
         """Split other values with the same λ and effects, and if given, with these seasons."""
-        values = self.scale.forward(batch.values)
+        batch, values = replace(batch, periods=self.periods), self.scale.forward(batch.values)
         if seasons is None:
             return self._of(batch, values, self.decomposer, self.scale, self.effects)
         rest = self._of(batch, values - sum(seasons), self.decomposer, self.scale, self.effects)

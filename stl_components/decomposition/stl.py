@@ -90,17 +90,19 @@ class STL(Decomposer):
                 raise ValueError(f"{name} must be True or False, not {value!r}.")
 
     def split(self, values: Array, periods: Periods) -> Parts:
-        """Split each row. Several seasons take two rounds."""
+        """Split each row."""
         if not periods:
             window = self.trend_window or max(7, round(math.sqrt(values.shape[1])))
             return Parts(self._trend(values, ~np.isnan(values), window), ())
-        windows = self._seasonal_windows(periods)
-        first = self._round(values, periods, windows, None) if len(periods) > 1 else None
-        if self._chooses_windows():
-            quick, slow = (self._round(values, periods, [w] * len(periods), first) for w in WINDOWS)
-            parts = blend_windows(values, periods, quick, slow)
-        else:
-            parts = self._round(values, periods, windows, first)
+        if not (self._chooses_windows() or self.shrink):
+            return self._seasonal_split(values, periods)
+        # Two passes leave some of a steep trend in the season, which both refinements would
+        # take for real. So they work around a straight line.
+        lag = round(periods[-1])
+        slope = by_row.mean(values[:, lag:] - values[:, :-lag]) / lag
+        line = slope[:, None] * np.arange(values.shape[1])
+        trend, seasons = self._seasonal_split(values - line, periods)
+        parts = Parts(trend + line, seasons)
         return shrink_seasons(values, periods, parts) if self.shrink else parts
 
     def notes(self, periods: Periods) -> tuple[Note, ...]:
@@ -126,6 +128,15 @@ class STL(Decomposer):
                 "Give one for each period, or a single one for all."
             )
         return [window or 11 + 4 * k for k, window in enumerate(given[: len(periods)])]
+
+    def _seasonal_split(self, values: Array, periods: Periods) -> Parts:
+        """Split in one round, or in two for several seasons."""
+        windows = self._seasonal_windows(periods)
+        first = self._round(values, periods, windows, None) if len(periods) > 1 else None
+        if not self._chooses_windows():
+            return self._round(values, periods, windows, first)
+        quick, slow = (self._round(values, periods, [w] * len(periods), first) for w in WINDOWS)
+        return blend_windows(values, periods, quick, slow)
 
     def _round(
         self, values: Array, periods: Periods, windows: Sequence[int | str], before: Parts | None

@@ -17,7 +17,6 @@ from stl_components.models.components_fitted import FittedComponents
 from stl_components.models.distribution import Analytic, Distribution
 from stl_components.models.fitted import Components, Decomposed, Description, Fitted
 from stl_components.models.trend_blend import fit_blend
-from stl_components.models.uncertainty import Uncertainty
 from stl_components.saving import saved
 from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Future, Note, season_names
@@ -133,9 +132,6 @@ class FittedEnsemble(Decomposed):
     def distribution(self, future: Future) -> Distribution:
         errors, scale = self.lead.errors(future), self.lead.split.scale
         return Analytic(self._centre(future), errors, TAIL_FREEDOM, scale)
-
-    def uncertainty(self, future: Future) -> Uncertainty:
-        return self.lead.uncertainty(future)
 
     def extend(self, batch: Batch) -> FittedEnsemble:
         return self._follow(self.lead.extend(batch), batch.seed)

@@ -28,7 +28,7 @@ ALPHA, BETA, GAMMA, PHI, LEVEL, SLOPE, SEASON = range(7)
 # Rows of scratch for each time step.
 TAPE_ROWS = 4
 # Added to the mean square of a series scaled to about 1, so that an exact fit has a finite loss.
-VARIANCE_FLOOR = 1e-20
+VARIANCE_FLOOR = 1e-25
 
 
 @helper

@@ -2,6 +2,9 @@
 
 A *form* is the row (error, trend, season, damped). The first three are NONE, PLUS or TIMES.
 A *state* is a parameter vector whose level, slope and seasons are those before the next step.
+
+A gap leaves doubt about the level, so the next values move it by more than α: the Kalman gain of
+a local level. The likelihood leaves this refinement out.
 """
 
 from __future__ import annotations
@@ -43,7 +46,7 @@ def _run(given: tuple, shocks: bool, cycle: Array, outputs: Array, states: Array
         times_season = forms[job, SEASON_KIND] == TIMES
         for i in range(m):
             cycle[i] = theta[job, SEASON + i]
-        i = 0
+        i, doubt = 0, 0.0
         for t in range(n):
             s, x = cycle[i], inputs[rows[job], t]
             d = abs(b) ** phi if times_trend else phi * b
@@ -58,7 +61,12 @@ def _run(given: tuple, shocks: bool, cycle: Array, outputs: Array, states: Array
             q = e / s if times_season and e != 0 else e
             p = e / trend if times_season and e != 0 else e
             b = d + beta * (q / level if times_trend and e != 0 else q)
-            level = trend + alpha * q
+            gain = alpha
+            if x != x:
+                doubt += alpha * alpha
+            elif doubt > 1e-12:
+                gain, doubt = (doubt + alpha) / (doubt + 1), doubt * (1 - alpha) ** 2 / (doubt + 1)
+            level = trend + gain * q
             cycle[i] = s + gamma * p
             i = i + 1 if i + 1 < m else 0
         for j in range(LEVEL):

@@ -15,7 +15,7 @@ import numpy as np
 from stl_components.limits import check_choice, check_count
 from stl_components.models.arima_fitted import FittedARIMA
 from stl_components.models.base import BatchForecaster
-from stl_components.models.components import fit_adjusted
+from stl_components.models.components import fit_adjusted, unfit_periods
 from stl_components.models.fitted import Fitted
 from stl_components.models.seasonal_naive import fit_seasonal_naive
 from stl_components.models.stacked import Stacked, each_row
@@ -77,8 +77,8 @@ class AutoARIMA(BatchForecaster):
     def _fit_row(self, row: Batch) -> Fitted:
         if _repeats(row):
             return fit_seasonal_naive(row)
-        if len(row.periods) > 1 or any(m % 1 or m > MAX_PERIOD for m in row.periods):
-            return fit_adjusted(row, self._fit_row, "ARIMA", "FallbackWarning")
+        if reason := unfit_periods("ARIMA", row.periods, MAX_PERIOD):
+            return fit_adjusted(row, self._fit_row, reason)
         # This measures the errors.
         return _choose(row, self.criterion, int(self.max_order)).apply(row)
 

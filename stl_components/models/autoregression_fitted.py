@@ -25,9 +25,8 @@ def fit_autoregression(
     periods: Periods = (),
     order: int | None = None,
     differences: int | None = None,
-    constant: bool = True,
 ) -> FittedAutoregression:
-    """Fit each row. Without ``constant`` the differenced series has a mean of zero."""
+    """Fit each row."""
     rows, n = values.shape
     if differences is None:
         d = (kpss(values) > KPSS_CRITICAL).astype(np.int64)
@@ -35,7 +34,7 @@ def fit_autoregression(
         d = np.full(rows, differences)
     changes = _difference(values, d)
     count = by_row.count(changes)
-    has_mean = constant & (d < 2)
+    has_mean = d < 2
     mean = by_row.mean(changes) * has_mean
 
     notes: tuple[Note, ...] = ()
@@ -120,7 +119,9 @@ class FittedAutoregression(Fitted):
     def apply(self, batch: Batch) -> FittedAutoregression:
         """Keep the lags; the mean and the size of the errors belong to the new series."""
         changes = _difference(batch.values, self.differences)
-        fitted = replace(self, values=batch.values, mean=by_row.mean(changes) * (self.mean != 0))
+        fitted = replace(
+            self, values=batch.values, mean=by_row.mean(changes) * (self.differences < 2)
+        )
         sigma = np.sqrt(by_row.mean((batch.values - fitted.in_sample()) ** 2))
         error = self.mean_error * by_row.ratio(sigma, self.sigma)
         return replace(fitted, sigma=sigma, mean_error=error)

@@ -15,12 +15,13 @@ from stl_components.models.fitted import Fitted
 from stl_components.models.seasonal_naive import fit_seasonal_naive
 from stl_components.models.transient import Transient
 from stl_components.models.trend_blend import fit_blend
-from stl_components.series.batch import Array, Batch, Future, Note
+from stl_components.series import by_row
+from stl_components.series.batch import Array, Batch, Future, Note, Periods
 
 Fit = Callable[[Batch], Fitted]
 
-# A seasonal forecast is flat if it swings less than this share of the last cycle's swing.
-FLAT_SHARE = 0.1
+# A forecast is flat if it follows less than this share of the season's moves.
+FLAT_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -65,30 +66,55 @@ def fit_components(batch: Batch, recipe: Recipe) -> FittedComponents:
     )
 
 
-def fit_adjusted(batch: Batch, trend: Fit, name: str, warning: str | None) -> FittedComponents:
-    """Stand in for a model whose own season cannot take these periods."""
+def fit_adjusted(batch: Batch, trend: Fit, reason: Note) -> FittedComponents:
+    """Stand in for a seasonal model: STL carries the season, and ``trend`` fits the rest."""
     fitted = fit_components(batch, Recipe(trend, forecasting_stl(), None))
-    periods = " and ".join(f"{period:g}" for period in batch.periods)
-    text = f"Seasonal {name} cannot take the period {periods}, so STL carries the season."
-    return replace(fitted, fallbacks=(Note(text, warning),))
+    return replace(
+        fitted, fallbacks=(replace(reason, text=f"{reason.text}, so STL carries the season."),)
+    )
+
+
+def unfit_periods(name: str, periods: Periods, longest: float = np.inf) -> Note | None:
+    """Return why a model with seasonal states cannot take these periods, if it cannot."""
+    if len(periods) <= 1 and all(period % 1 == 0 and period <= longest for period in periods):
+        return None
+    listed = " and ".join(f"{period:g}" for period in periods)
+    return Note(f"Seasonal {name} cannot take the period {listed}", "FallbackWarning")
 
 
 def _flat_seasons(split: Split, models: tuple[Fitted, ...]) -> tuple[Note, ...]:
-    notes = []
-    noise = np.nanstd(split.remainder, axis=1) + 1e-9 * np.abs(split.trend).max(axis=1)
-    for period, season, model in zip(split.periods, split.seasons, models, strict=True):
-        steps = max(round(period), 3)
-        last = swing(season[:, -steps:])
-        flat = (swing(model.forecast(Future(steps))) < FLAT_SHARE * last) & (last > noise / 2)
-        if flat.any():
-            text = (
-                f"The seasonal model forecasts the season of period {period:g} as a flat line. "
-                "Give it a seasonal term, or leave seasonal=None to repeat the last cycle."
-            )
-            notes.append(Note(text, "FlatSeasonWarning", flat))
-    return tuple(notes)
+    advice = "Give the seasonal model a seasonal term, or leave seasonal=None."
+    return tuple(
+        note
+        for k, model in enumerate(models)
+        for note in flat_season(
+            split, k, model.forecast(Future(probe_steps(split.periods[k]))), 0.5, advice
+        )
+    )
 
 
-def swing(cycle: Array) -> Array:
-    """Return the spread about the straight line from a cycle's first value to its last."""
-    return np.std(cycle - np.linspace(cycle[:, 0], cycle[:, -1], cycle.shape[1], axis=1), axis=1)
+def probe_steps(period: float) -> int:
+    """Return the horizon that :func:`flat_season` needs."""
+    return 2 * round(period) + 1
+
+
+def flat_season(
+    split: Split, k: int, forecast: Array, clear: float, advice: str
+) -> tuple[Note, ...]:
+    """Warn where a forecast does not follow season k, if that is ``clear`` times the noise.
+
+    The second cycle is judged, in which a curved trend has died down.
+    """
+    period, season = split.periods[k], split.seasons[k]
+    m, steps = round(period), probe_steps(period)
+    repeated = fit_seasonal_naive(Batch(season, (period,))).forecast(Future(steps))
+    expected, found = (np.diff(values[:, m:steps], axis=1) for values in (repeated, forecast))
+    expected -= expected.mean(axis=1, keepdims=True)
+    followed = by_row.ratio((expected * found).sum(axis=1), (expected**2).sum(axis=1), 1.0)
+    # The remainder alone understates the noise, some of which the season has taken in.
+    detrended = season + split.remainder
+    noise = np.sqrt(by_row.variance(detrended[:, m:] - detrended[:, :-m]) / 2)
+    real = repeated.std(axis=1) > clear * noise + 1e-9 * np.abs(split.trend).max(axis=1)
+    flat = real & (followed < FLAT_SHARE)
+    text = f"The season of period {period:g} is forecast as a flat line. {advice}"
+    return (Note(text, "FlatSeasonWarning", flat),) if flat.any() else ()

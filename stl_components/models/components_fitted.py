@@ -62,15 +62,23 @@ class FittedComponents(Decomposed):
     season_age: int = 0
 
     def forecast(self, future: Future) -> Array:
-        total = sum(self._parts(future).values(), np.zeros(()))
-        return self.split.scale.inverse(total) + self._bias(total, future)
+        total, scale = self._total(future), self.split.scale
+        if scale.past_pole(total):
+            raise ValueError(
+                "Under a negative λ this forecast becomes infinite. Use a shorter horizon, or a "
+                "box_cox of 0 or more."
+            )
+        if self.bias_adjust:
+            return scale.mean(total, self.errors(future).variance())
+        return scale.inverse(total)
 
     def forecast_components(self, future: Future, transformed: bool = False) -> Components:
         parts = self._parts(future)
         if transformed:
             return parts
         result = self.split.scale.parts_in_units(parts)
-        result["trend"] = result["trend"] + self._bias(sum(parts.values(), np.zeros(())), future)
+        if self.bias_adjust:
+            result["trend"] = result["trend"] + self.forecast(future) - sum(result.values())
         return result
 
     def components(self, transformed: bool = False) -> Components:
@@ -83,15 +91,11 @@ class FittedComponents(Decomposed):
         return self.split.scale.inverse(self._one_step())
 
     def distribution(self, future: Future) -> Distribution:
-        total = sum(self._parts(future).values(), np.zeros(()))
-        return Analytic(total, self.errors(future), TAIL_FREEDOM, self.split.scale)
+        return Analytic(self._total(future), self.errors(future), TAIL_FREEDOM, self.split.scale)
 
     def in_sample_distribution(self, future: Future) -> Distribution:
         errors = self.errors(future).first_step(self.split.trend.shape[1])
         return Analytic(self._one_step(), errors, TAIL_FREEDOM, self.split.scale)
-
-    def uncertainty(self, future: Future) -> Uncertainty:
-        return Uncertainty.from_variance(self.distribution(future).variance())
 
     def extend(self, batch: Batch) -> FittedComponents:
         """The seasons count as parameters: they go on as forecast, and the rest moves."""
@@ -158,11 +162,8 @@ class FittedComponents(Decomposed):
         known = sum(split.seasons) + sum(split.effects.parts(split.regressors).values())
         return self.trend.in_sample() + known + (rest.in_sample() if rest else 0.0)
 
-    def _bias(self, total: Array, future: Future) -> Array | float:
-        if not self.bias_adjust:
-            return 0.0
-        scale = self.split.scale
-        return scale.inverse(total) * (scale.mean_factor(total, self.errors(future).variance()) - 1)
+    def _total(self, future: Future) -> Array:
+        return sum(self._parts(future).values(), np.zeros(()))
 
     def errors(self, future: Future) -> Uncertainty:
         """Return the errors of all components together, on the transformed scale."""

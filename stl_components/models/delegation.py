@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
+from stl_components.errors import ShortSeriesWarning
 from stl_components.models.base import BatchForecaster
 from stl_components.models.darts_bridge import DartsForecaster, is_darts_model
 from stl_components.models.fitted import Fitted
@@ -45,7 +47,7 @@ def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
     """
     offered = batch.periods or batch.series_periods
     if not forecaster.get_tag("capability:exogenous"):
-        batch = batch.part(batch.values, batch.periods)
+        batch = replace(batch, regressors=None, regressor_sources=(), regressor_names=())
     if not isinstance(forecaster, BatchForecaster):
         try:
             return _fit_rows(forecaster, batch)
@@ -60,6 +62,9 @@ def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
         batch = replace(batch, periods=offered)
     elif not _at_default(forecaster, "sp"):
         batch = replace(batch, periods=tuple(p for p in own if 2 * p <= batch.values.shape[1]))
+        if batch.periods != own:
+            text = f"{forecaster!r} has under two cycles of its period, so its season is left out."
+            warnings.warn(text, ShortSeriesWarning, stacklevel=2)
     if getattr(forecaster, "random_state", None) is not None:
         batch = replace(batch, seed=as_seed(forecaster.random_state))
     return forecaster._fit_batch(batch)

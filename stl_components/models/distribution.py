@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from stl_components.errors import FallbackWarning
 from stl_components.models.uncertainty import Uncertainty
 from stl_components.series import by_row
 from stl_components.series.batch import Array, IntArray, Mask
@@ -90,6 +92,11 @@ class Analytic(Distribution):
     def quantiles(self, alpha: Array) -> Array:
         deviation = np.sqrt(self.errors.variance())[:, None]
         values = self.centre[:, None] + self._tails(special.ndtri(alpha))[:, None] * deviation
+        if self.scale is not None and self.scale.past_pole(values):
+            text = (
+                "Under a negative λ some upper limits are infinite, and are given as a huge number."
+            )
+            warnings.warn(f"{text} Use a box_cox of 0 or more.", FallbackWarning, stacklevel=2)
         return values if self.scale is None else self.scale.inverse(values)
 
     def variance(self) -> Array:

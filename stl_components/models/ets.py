@@ -12,13 +12,16 @@ from stl_components.kernels.ets_run import DAMPED, NONE, SEASON_KIND, TIMES
 from stl_components.limits import check_choice
 from stl_components.models import ets_forms
 from stl_components.models.base import BatchForecaster
-from stl_components.models.components import fit_adjusted
+from stl_components.models.components import fit_adjusted, unfit_periods
 from stl_components.models.ets_selection import Candidates
 from stl_components.models.fitted import Fitted
-from stl_components.series.batch import Batch, IntArray, Note, Periods
+from stl_components.series import by_row
+from stl_components.series.batch import Batch, IntArray, Note
 
 # Estimating the initial season costs the square of the period.
 MAX_ESTIMATED_PERIOD = 24
+# With fewer cycles, AICc charges so much for the seasonal states that even a clear season loses.
+MIN_CYCLES = 3
 
 
 class ETS(BatchForecaster):
@@ -32,7 +35,8 @@ class ETS(BatchForecaster):
     damped : bool or None, default=None
         Whether the trend is damped. None tries both.
     sp : number, list of numbers or "auto", default=1
-        The period. For a fractional one, or several, STL carries the season, with a warning.
+        The period. For a fractional one, several, or under three cycles of data, STL carries
+        the season, with a warning.
     allow_multiplicative_trend : bool, default=False
         Whether a Z for the trend includes M.
     combine : {"best", "weighted"}, default="best"
@@ -84,13 +88,12 @@ class ETS(BatchForecaster):
 
     def _fit_batch(self, batch: Batch) -> Fitted:
         forms = ets_forms.allowed_forms(self.model, self.damped, self.allow_multiplicative_trend)
-        if is_seasonal(forms) and not takes_periods(batch.periods):
-            return fit_adjusted(batch, self._fit_plain, "ETS", "FallbackWarning")
-        notes: tuple[Note, ...] = ()
         if not batch.periods and (forms[:, SEASON_KIND] != NONE).all():
-            text = f"ETS({self.model!r}) has no period to use, so it has no season. Pass sp."
-            notes = (Note(text, "FallbackWarning"),)
-        return self._fit_plain(batch, notes)
+            batch = replace(batch, periods=batch.series_periods[:1])
+        reason = needs_stl(forms, batch)
+        if reason is not None:
+            return fit_adjusted(batch, self._fit_plain, reason)
+        return self._fit_plain(batch, unused_season(forms, batch))
 
     def _fit_plain(self, batch: Batch, notes: tuple[Note, ...] = ()) -> Fitted:
         forms = ets_forms.allowed_forms(self.model, self.damped, self.allow_multiplicative_trend)
@@ -106,21 +109,31 @@ class ETS(BatchForecaster):
         return [{"model": "AZZ", "sp": 3}, {"combine": "weighted", "damped": False}]
 
 
-def is_seasonal(forms: IntArray) -> bool:
-    """Whether any of the forms has a season."""
-    return bool((forms[:, SEASON_KIND] != NONE).any())
+def needs_stl(forms: IntArray, batch: Batch, longest: float = np.inf) -> Note | None:
+    """Return why these forms cannot carry the batch's season themselves, if they cannot."""
+    seasonal = forms[:, SEASON_KIND] != NONE
+    if not (seasonal.any() and batch.periods):
+        return None
+    short = None
+    if not seasonal.all() and batch.values.shape[1] < MIN_CYCLES * batch.periods[0]:
+        varies = by_row.variance(batch.values) > 1e-24 * by_row.mean(batch.values**2)
+        text = "With under three cycles ETS cannot judge a season"
+        short = Note(text, "ShortSeriesWarning", varies)
+    return unfit_periods("ETS", batch.periods, longest) or short
 
 
-def takes_periods(periods: Periods) -> bool:
-    """Whether seasonal states can follow these periods: at most one, and whole."""
-    return len(periods) <= 1 and all(period % 1 == 0 for period in periods)
+def unused_season(forms: IntArray, batch: Batch) -> tuple[Note, ...]:
+    """Warn if a season is asked for, but there is no period."""
+    if batch.periods or (forms[:, SEASON_KIND] == NONE).any():
+        return ()
+    return (Note("ETS has no period to use, so it has no season. Pass sp.", "FallbackWarning"),)
 
 
 def fit_forms(
     batch: Batch, forms: IntArray, free_season: bool = False, quick: bool = False
 ) -> Candidates:
     """Fit the forms, less their seasons if the batch has no period."""
-    period = int(batch.periods[0]) if batch.periods and is_seasonal(forms) else 1
+    period = int(batch.periods[0]) if batch.periods and forms[:, SEASON_KIND].any() else 1
     if period == 1:
         forms = forms * (np.arange(forms.shape[1]) != SEASON_KIND)
         forms = forms[np.sort(np.unique(forms, axis=0, return_index=True)[1])]

@@ -110,6 +110,10 @@ class Decomposed(Fitted):
     def components(self, transformed: bool = False) -> Components:
         """Return parts that sum to the history. The remainder is NaN where it is missing."""
 
+    def uncertainty(self, future: Future) -> Uncertainty:
+        """Return errors with the variance of ``distribution``, which a subclass must give."""
+        return Uncertainty.from_variance(self.distribution(future).variance())
+
     @abstractmethod
     def lambdas(self) -> Array:
         """Return each row's Box-Cox λ, NaN where there is none."""

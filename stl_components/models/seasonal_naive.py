@@ -14,6 +14,11 @@ from stl_components.saving import saved
 from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Future
 
+# A cubic cannot follow a shorter cycle. There, the same phase is taken from whichever of the
+# last few cycles has it nearest to a whole step.
+SMOOTH_PERIOD = 12
+CYCLES_SEARCHED = 6
+
 
 class SeasonalNaive(BatchForecaster):
     """The last observed value of the same phase.
@@ -65,7 +70,12 @@ class FittedSeasonalNaive(Fitted):
     def forecast(self, future: Future) -> Array:
         steps = np.arange(1, future.horizon + 1)
         back = self.period * np.ceil(steps / self.period - 1e-9)
-        return self._at(self.values.shape[1] - 1 + steps - back)
+        times = self.values.shape[1] - 1 + steps - back
+        if self.period % 1 and self.period < SMOOTH_PERIOD:
+            options = times[:, None] - self.period * np.arange(CYCLES_SEARCHED)
+            distance = np.where(options >= 0, np.abs(options - np.rint(options)).round(9), 1.0)
+            times = options[np.arange(len(times)), distance.argmin(axis=1)]
+        return self._at(times)
 
     def forecast_components(self, future: Future, transformed: bool = False) -> Components:
         level = self.forecast(Future(round(self.period))).mean(axis=1, keepdims=True)

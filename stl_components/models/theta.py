@@ -11,8 +11,7 @@ from stl_components.kernels.ets_loss import ALPHA, GAMMA, LEVEL, SEASON, SLOPE
 from stl_components.kernels.ets_run import NONE, PLUS, SEASON_KIND, TIMES, TREND_KIND
 from stl_components.models import ets_forms
 from stl_components.models.base import BatchForecaster
-from stl_components.models.components import fit_adjusted
-from stl_components.models.ets import takes_periods
+from stl_components.models.components import fit_adjusted, unfit_periods
 from stl_components.models.ets_estimation import classical_season
 from stl_components.models.ets_fitted import FittedETS
 from stl_components.models.ets_selection import Candidates
@@ -46,9 +45,8 @@ class Theta(BatchForecaster):
         super().__init__()
 
     def _fit_batch(self, batch: Batch) -> Fitted:
-        if not takes_periods(batch.periods):
-            return fit_adjusted(batch, fit_theta, "Theta", "FallbackWarning")
-        return fit_theta(batch)
+        reason = unfit_periods("Theta", batch.periods)
+        return fit_theta(batch) if reason is None else fit_adjusted(batch, fit_theta, reason)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -14,6 +14,7 @@ from stl_components.models.base import BatchForecaster
 from stl_components.models.ets_fitted import FittedETS
 from stl_components.models.ets_selection import Candidates, akaike_weights
 from stl_components.models.fitted import Description, Fitted
+from stl_components.models.stacked import Stacked, each_row
 from stl_components.models.uncertainty import Uncertainty
 from stl_components.saving import saved
 from stl_components.series import by_row
@@ -61,7 +62,7 @@ class TrendBlend(BatchForecaster):
         super().__post_init__()
         ets_forms.check_specification("AZN", self.damped)
 
-    def _fit_batch(self, batch: Batch) -> FittedBlend:
+    def _fit_batch(self, batch: Batch) -> Fitted:
         return fit_blend(batch, self.damped)
 
     @classmethod
@@ -70,19 +71,27 @@ class TrendBlend(BatchForecaster):
         return [{}, {"damped": True}]
 
 
-def fit_blend(batch: Batch, damped: bool | None = None) -> FittedBlend:
+def fit_blend(batch: Batch, damped: bool | None = None) -> Fitted:
     """Fit the ETS forms, then Theta and its twin: smoothing with a fixed slope."""
-    values = batch.values
+    values, memory = batch.values, _memory(batch.values)
+    if memory > MEMORY and len(values) > 1:  # One row's gap must not change the others' fits.
+        return Stacked(tuple(fit_blend(row, damped) for row in each_row(batch)))
     forms = np.vstack([ets_forms.allowed_forms("AZN", damped), [(PLUS, PLUS, NONE, 0)] * 2])
     frozen = np.full((len(values), len(forms), SEASON), np.nan)
     frozen[:, -2:, BETA], frozen[..., SLOPE] = 0.0, _slopes(values, len(forms))
-    candidates = Candidates.fit(by_row.last(values, MEMORY), 1, forms, frozen=frozen)
+    candidates = Candidates.fit(by_row.last(values, memory), 1, forms, frozen=frozen)
 
     half, whole = np.where(np.isfinite(candidates.aicc[:, -2:]), candidates.aicc[:, -2:], 0.0).T
     firm = np.interp(half - whole, FIRM_SLOPE, (0.0, 1.0))
     ets = akaike_weights(candidates.aicc[:, :-2])
     fitted = candidates.weighted(np.column_stack([ets, 1 - firm, firm]) / 2)
-    return FittedBlend(fitted, values[:, :-MEMORY].copy())
+    return FittedBlend(fitted, values[:, :-memory].copy())
+
+
+def _memory(values: Array) -> int:
+    """Return how many of the latest points to fit: all, if most of ``MEMORY`` are missing."""
+    n = values.shape[1]
+    return n if n > MEMORY and by_row.count(values[:, -MEMORY:]).min() < MEMORY / 2 else MEMORY
 
 
 def _slopes(values: Array, count: int) -> Array:
@@ -134,8 +143,9 @@ class FittedBlend(Fitted):
 
     def apply(self, batch: Batch) -> FittedBlend:
         slopes = _slopes(batch.values, self.forms.weights.shape[1])
-        forms = self.forms.apply(Batch(by_row.last(batch.values, MEMORY)), slopes)
-        return FittedBlend(forms, batch.values[:, :-MEMORY].copy())
+        memory = _memory(batch.values)
+        forms = self.forms.apply(Batch(by_row.last(batch.values, memory)), slopes)
+        return FittedBlend(forms, batch.values[:, :-memory].copy())
 
     def describe(self, row: int) -> Description:
         model = self.forms

@@ -13,6 +13,10 @@ from stl_components.series.batch import Array, Batch, IntArray, Mask
 
 # Guerrero's λ is searched in tenths, then in hundredths. Finer makes no visible difference.
 SEARCH = (np.arange(-5, 6) / 10, np.arange(-9, 10) / 100)
+# A λ a little under 1 is mostly sampling noise, yet it bends a straight trend. From NEAR_ONE up
+# it becomes 1, unless it gains this much in −2 log-likelihood.
+NEAR_ONE = 0.7
+FIRM_GAIN = 4.0
 # Guerrero's blocks are a cycle long, but no longer than this, and at least two.
 MAX_BLOCK = 400
 # Below this size y^λ − 1 would round the data away, so the unit is changed first.
@@ -123,11 +127,25 @@ class BoxCox:
             restored = np.exp(np.minimum(logs, LOG_CEILING - np.log(unit))) * unit
         return np.where(np.isnan(power), self.clip(values), restored)
 
-    def mean_factor(self, values: Array, variance: Array) -> Array:
-        """Return the second-order ratio of mean to median, for transformed forecasts."""
+    def mean(self, values: Array, variance: Array) -> Array:
+        """Return the mean, in the data's units, of transformed forecasts with this variance.
+
+        It is R's second-order formula, except near zero, where that blows up.
+        """
         power = np.nan_to_num(self._columns(values)[0], nan=1.0)
         base = np.maximum(power * values + 1, 0.0)
-        return 1 + by_row.ratio(variance * (1 - power), 2 * base**2)
+        mean = self.inverse(values) * (1 + by_row.ratio(variance * (1 - power), 2 * base**2))
+        near = (power * np.sqrt(variance) > base / 2) & ~np.isnan(self.lambdas)[:, None]
+        if not near.any():
+            return mean
+        scores, weights = np.polynomial.hermite_e.hermegauss(21)
+        each = self.inverse(values[..., None] + np.sqrt(variance)[..., None] * scores)
+        return np.where(near, (each * weights).sum(axis=-1) / weights.sum(), mean)
+
+    def past_pole(self, values: Array) -> bool:
+        """Whether any value is above all that a negative λ can give, and so stands for infinity."""
+        power = self._columns(values)[0]
+        return bool(((power < 0) & (power * values <= -1)).any())
 
     def parts_in_units(self, parts: dict[str, Array]) -> dict[str, Array]:
         """Turn additive parts into successive differences of their inverted running sum."""
@@ -169,13 +187,20 @@ def guerrero(values: Array, block: int) -> Array:
     size = by_row.mean(values)[:, None]
     level = np.where(usable, level, size) / size
     variation, logs = (usable * spread / size / level)[:, None], np.log(level)[:, None]
+
+    def unevenness(tried: Array) -> Array:
+        """Return 1 + the squared coefficient of variation, for each λ of each row."""
+        terms = variation * np.exp(tried[..., None] * logs)
+        return count[:, None] * by_row.ratio((terms * terms).sum(axis=2), terms.sum(axis=2) ** 2)
+
     chosen = np.full(rows, 0.5)
     for offsets in SEARCH:
         tried = np.clip(chosen[:, None] + offsets, 0.0, 1.0).round(2)
-        terms = variation * np.exp(tried[..., None] * logs)
-        unevenness = by_row.ratio((terms * terms).sum(axis=2), terms.sum(axis=2) ** 2)
+        found = unevenness(tried)
         # Where λ changes nothing, as for a constant level, the largest wins, and not rounding.
-        tied = unevenness <= unevenness.min(axis=1, keepdims=True) * (1 + 1e-12)
-        chosen = (tried * tied).max(axis=1)
+        chosen = (tried * (found <= found.min(axis=1, keepdims=True) * (1 + 1e-12))).max(axis=1)
+    best, plain = unevenness(np.column_stack([chosen, np.ones(rows)])).T - 1
+    doubtful = plain < best * np.exp(FIRM_GAIN / np.maximum(count, 1))
+    chosen = np.where(doubtful & (chosen >= NEAR_ONE), 1.0, chosen)
     varies = (usable & (spread > 1e-12 * size)).sum(axis=1) >= 2
     return np.where((count >= 2) & varies, chosen, np.nan)

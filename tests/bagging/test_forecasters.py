@@ -6,8 +6,8 @@ from sktime.datasets import load_airline
 from sktime.forecasting.naive import NaiveForecaster
 
 from stl_components import ETS, BaggedETSForecaster, BaggedForecaster, BlockBootstrap, Theta
-from stl_components.errors import DroppedMembersWarning
-from tests.samples import as_frame, monthly, steps
+from stl_components.errors import DroppedMembersWarning, FlatSeasonWarning, ShortSeriesWarning
+from tests.samples import as_frame, monthly, signal, steps
 
 FH = steps(12)
 
@@ -108,3 +108,30 @@ def test_foreign_members_are_the_same_in_other_processes_and_show_progress(capsy
     parallel = bag.clone().set_params(n_jobs=2, verbose=True).fit(monthly())
     assert "4/4" in capsys.readouterr().err
     pd.testing.assert_series_equal(parallel.predict(FH), bag.fit(monthly()).predict(FH))
+
+
+@pytest.mark.parametrize("model", [BaggedETSForecaster(random_state=0), ETS(sp=12)])
+def test_a_season_of_under_three_cycles_is_kept_with_a_warning(model):
+    with pytest.warns(ShortSeriesWarning, match="STL carries the season"):
+        forecast = model.clone().fit(monthly(26)).predict(FH)
+    errors = forecast - signal(np.arange(26, 38))
+    assert errors.std() < 1  # The season's own is 7.
+
+
+@pytest.mark.parametrize("model", ["ANN", "AAN", "ZZN"])
+def test_members_that_ignore_a_clear_season_give_a_warning(model):
+    with pytest.warns(FlatSeasonWarning):
+        BaggedETSForecaster(model, n_members=20, random_state=0).fit(monthly())
+
+
+@pytest.mark.filterwarnings("error")
+def test_noise_is_not_explained_as_a_season():
+    noise = pd.Series(100 + np.random.default_rng(0).normal(size=300))
+    bag = BaggedETSForecaster(n_members=10, sp=7, random_state=0).fit(noise)
+    assert bag.summary().strength["seasonal"] < 0.1
+
+
+def test_residuals_of_foreign_members_do_not_see_the_future():
+    walk = pd.Series(100 + np.random.default_rng(0).normal(size=60).cumsum())
+    bag = BaggedForecaster(NaiveForecaster(), 4, sp=1, random_state=0).fit(walk)
+    np.testing.assert_allclose(bag.predict_residuals()[1:], walk.diff()[1:])

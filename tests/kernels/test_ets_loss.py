@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
 from stl_components.kernels.ets_loss import SEASON, TAPE_ROWS, loss_and_gradient
 from stl_components.kernels.ets_run import NONE, PLUS, TIMES, run
@@ -118,3 +119,12 @@ def test_vector_logarithm_matches_numpy():
     expected = np.log(np.where((x > 0) & (x < np.inf), x, np.nan))
     logs(x)
     np.testing.assert_allclose(x, expected, rtol=1e-14, atol=1e-16)
+
+
+def test_after_a_gap_the_level_moves_as_in_a_kalman_filter():
+    y = np.random.default_rng(0).normal(size=60).cumsum()
+    y[20:45] = y[50] = np.nan
+    peer = ExponentialSmoothing(y, initialization_method="known", initial_level=0.0).filter([0.2])
+    theta = np.array([[0.2, 0, 0, 1, 0, 0, 0]])
+    ours = run(y[None], np.array([0]), np.array([[PLUS, NONE, NONE, 0]]), theta)[0]
+    np.testing.assert_allclose(ours[0], peer.fittedvalues, atol=1e-7)

@@ -72,3 +72,16 @@ def test_the_trend_blend_follows_a_firm_slope_and_halves_a_doubtful_one():
     walks = noise.cumsum(axis=1)
     slopes = TrendBlend().fit(as_frame(walks)).predict([1, 2]).diff().iloc[1]
     assert np.abs(slopes).mean() < 0.6 * np.abs(np.polyfit(np.arange(100), walks.T, 1)[0]).mean()
+
+
+def test_an_applied_autoregression_takes_the_new_mean():
+    y = pd.Series([1.0, -1, 2, -2] * 10)
+    model = Autoregression(1, 0).fit(y)
+    np.testing.assert_allclose(model.apply(y + 100).predict([1, 2]), model.predict([1, 2]) + 100)
+
+
+@pytest.mark.parametrize("period", [2.5, 4.35])
+def test_seasonal_naive_follows_a_short_fractional_period(period):
+    wave = np.sin(2 * np.pi * np.arange(130) / period)
+    forecast = SeasonalNaive(period).fit(pd.Series(wave[:100])).predict(steps(30))
+    np.testing.assert_allclose(forecast, wave[100:], atol=0.05)
