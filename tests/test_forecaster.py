@@ -214,3 +214,16 @@ def test_a_long_series_is_smoothed_on_its_latest_points_even_across_a_gap():
     gappy = STLComponentForecaster(sp=1).fit(y)
     assert not gappy.summary().fallbacks
     assert abs(gappy.predict([1]).iloc[0] - y.iloc[-2:].mean()) < 0.5
+
+
+def test_a_line_with_autocorrelated_noise_is_forecast_as_such():
+    time, shocks = np.arange(312), np.random.default_rng(0).normal(size=(40, 312))
+    series = signal(time) + lfilter([1], [1, -0.6], shocks)
+    best = signal(time) + lfilter([1], [1, -0.6], shocks * (time < 300))
+    model = STLComponentForecaster(sp=12, box_cox=None).fit(as_frame(series[:, :300]))
+    assert np.abs(model.predict(FH).to_numpy().T - best[:, 300:]).mean() < 0.35
+    true_variance = np.cumsum(0.36 ** np.arange(12))
+    np.testing.assert_allclose(model.predict_var(FH).median(axis=1), true_variance, rtol=0.5)
+    other = as_frame(series[:, :300] - 2 * time[:300])
+    shifted = model.predict(FH).to_numpy().T - 2 * time[300:]
+    np.testing.assert_allclose(model.apply(other).predict(FH).to_numpy().T, shifted, atol=1)

@@ -131,9 +131,8 @@ class FittedComponents(Decomposed):
         fate = "Forecast as zero" if self.mode == "drop" else "Merged into the trend"
         remainder = Description({"series": (fate,)}) if rest is None else rest.describe(row)
         models["remainder"] = remainder.lines()
-        if rest is not None and self.remainder is None:
-            name, *equation = remainder.lines()
-            models["remainder"] = (f"What fades in an {name} of y = trend + remainder", *equation)
+        if rest is not None and self.transient is not None:
+            models["remainder"] = self.transient.lines(row)
         count = trend.n_parameters + remainder.n_parameters
         return Description(models, tuple(choices), count, split.scale.power(row))
 
