@@ -23,6 +23,8 @@ PERSISTENT = (0.1, 0.3)
 MAX_LAG_SUM = (0.85, 0.75)
 # The autoregression must beat exponential smoothing by this much in AICc.
 FIRM_GAIN = 8.0
+# Real series seldom return to a line, so that model must also gain this much for each point.
+LINE_GAIN = 0.1
 
 
 @saved("transient")
@@ -62,6 +64,7 @@ class Transient:
                 phi[rows, :lags] = own.phi[wins]
                 moments[:, rows] = own.mean[wins], own.sigma[wins], own.mean_error[wins]
         gain = _gain(adjusted, aicc, np.flatnonzero(np.isfinite(aicc)))
+        gain *= (d == 1) | (gain > LINE_GAIN * by_row.count(adjusted[:, -MEMORY:]))
         slope = tilt * ((d == 0) & (gain > FIRM_GAIN))
         values = adjusted - _line(slope, rest.shape[1])
         return cls(FittedAutoregression(values, d, phi, *moments), slope, gain)
