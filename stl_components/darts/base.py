@@ -15,7 +15,7 @@ from sktime.base import BaseObject
 from sktime.datatypes._dtypekind import DtypeKind
 from sktime.forecasting.base import ForecastingHorizon
 
-from stl_components.darts.conversion import all_times_after, to_series
+from stl_components.darts.conversion import all_times_after, column_orders, to_series
 from stl_components.darts.explained import Explained
 from stl_components.darts.foreign import ForeignTwin
 from stl_components.darts.twin import BatchTwin, Case, Twin
@@ -95,7 +95,11 @@ class TwinModel(Explained):
                 f"{type(self._template).__name__} takes no regressors. Drop future_covariates, "
                 "or use a forecaster that takes X."
             )
-        self._twins = self._new_twins(cases, is_panel)
+        self._orders = (
+            column_orders(case.series for case in cases),
+            column_orders(case.covariates for case in cases),
+        )
+        self._twins = self._new_twins(self._aligned(cases), is_panel)
         self._seed, self._draws = as_seed(getattr(self._template, "random_state", None)), 0
 
     def _new_twins(self, cases: Sequence[Case], is_panel: bool) -> tuple[Twin, ...]:
@@ -113,7 +117,11 @@ class TwinModel(Explained):
             seed = int(np.random.default_rng([self._seed, self._draws]).integers(2**32))
             self._draws += samples > 1
         series = [case.series for case in cases]
-        values = self._values(cases, n, samples, seed)
+        aligned = self._aligned(cases)
+        values = self._values(aligned, n, samples, seed)
+        for i, (case, given) in enumerate(zip(aligned, series, strict=True)):
+            if case.series is not given:
+                values[i] = values[i][:, case.series.components.get_indexer(given.components)]
         return list(map(to_series, values, all_times_after(series, n), series))
 
     def _values(self, cases: Sequence[Case], n: int, samples: int, seed: int) -> list[Array]:

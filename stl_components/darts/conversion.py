@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,9 @@ from stl_components.series.history import Data
 
 # Series that lie more steps apart than this are not put on one grid of labels.
 MAX_GRID = 1_000_000
+
+# From sorted names to their order in the fit.
+Orders = dict[tuple[str, ...], list[str]]
 
 
 def times_after(series: TimeSeries, n: int) -> pd.Index:
@@ -54,6 +57,24 @@ def rows_at(covariates: TimeSeries, times: pd.Index) -> Array:
             "cover the series and the forecast, at the same frequency."
         )
     return covariates.values(copy=False)[first : last + 1]
+
+
+def column_orders(series: Iterable[TimeSeries | None]) -> Orders:
+    """Return the order in which each set of several names first occurs."""
+    orders: Orders = {}
+    for one in series:
+        if one is not None and one.n_components > 1:
+            orders.setdefault(tuple(sorted(one.components)), list(one.components))
+    return orders
+
+
+def in_order(series: Any, orders: Orders) -> Any:
+    """Return a series with its components in the known order of their names, if there is one."""
+    if series is None or not orders:
+        return series
+    names = list(series.components)
+    order = orders.get(tuple(sorted(names)), names)
+    return series if order == names else series[order]
 
 
 def to_frame(

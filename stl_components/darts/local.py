@@ -111,10 +111,10 @@ class LocalModel(TwinModel, TransferableFutureCovariatesLocalForecastingModel):
     ) -> TimeSeries:
         return self._forecasts(self._cases(n, series, covariates), n, samples, random_state)[0]
 
-    def _cases(self, n: int, series: Any, covariates: Any) -> Sequence[Case]:
+    def _cases(self, n: int, series: Any, covariates: Any, encode: bool = True) -> Sequence[Case]:
         series = self.training_series if series is None else series
         covariates = self.future_covariate_series if covariates is None else covariates
-        if self.encoders.encoding_available:
+        if encode and self.encoders.encoding_available:
             _, covariates = self.generate_predict_encodings(n, series, None, covariates)
         return [Case(series, covariates)]
 

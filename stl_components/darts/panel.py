@@ -44,6 +44,8 @@ class PanelModel(TwinModel, GlobalForecastingModel):
     [1.0, 2.0]
     """
 
+    _reordered: dict[int, TimeSeries] = {}
+
     def __init__(self, model: LocalModel) -> None:
         if not isinstance(model, LocalModel):
             raise TypeError(
@@ -57,6 +59,11 @@ class PanelModel(TwinModel, GlobalForecastingModel):
     @property
     def supports_optimized_historical_forecasts(self) -> bool:
         return False
+
+    @property
+    def output_chunk_length(self) -> int:
+        """One step, from which darts' ensembles learn. ``predict`` takes any horizon."""
+        return 1
 
     @property
     def supports_sample_weight(self) -> bool:
@@ -135,22 +142,33 @@ class PanelModel(TwinModel, GlobalForecastingModel):
 
     def _train(self, cases: Sequence[Case], is_panel: bool) -> None:
         super()._train(cases, is_panel)
-        self._is_list, self._known = is_panel, tuple(cases)
+        self._is_list = is_panel
+        self._known = tuple(case for twin in self._twins for case in twin.cases)
+        # A forecast has its components in the order in which its own series had them.
+        self._reordered = {
+            i: case.series
+            for i, case in enumerate(cases)
+            if case.series is not self._known[i].series
+        }
 
     def _forget(self) -> None:
         """Drop what only saves time in a backtest, which asks for one series many times."""
         self._by_start: dict[Any, list[int]] = {}
         self._latest: tuple[list[int], BatchTwin] | None = None
 
-    def _cases(self, n: int, series: Any, covariates: Any) -> Sequence[Case]:
+    def _cases(self, n: int, series: Any, covariates: Any, encode: bool = True) -> Sequence[Case]:
         known = self._known
-        targets = [case.series for case in known] if series is None else _listed(series)
+        if series is None:
+            targets = [self._reordered.get(i, case.series) for i, case in enumerate(known)]
+        else:
+            targets = _listed(series)
         covariates = _one_each(covariates, len(targets))
         if covariates is None and known[0].covariates is not None:
-            found = [self._match(Case(target), i) for i, target in enumerate(targets)]
+            bare = self._aligned(_paired(targets, None))
+            found = [self._match(case, i) for i, case in enumerate(bare)]
             if len(known) == 1 or None not in found:
                 covariates = [known[number or 0].covariates for number in found]
-        if self.encoders.encoding_available:
+        if encode and self.encoders.encoding_available:
             _, covariates = self.generate_fit_predict_encodings(n, targets, None, covariates)
         return _paired(targets, covariates)
 

@@ -2,7 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from darts import TimeSeries
-from darts.models import ConformalNaiveModel, ConformalQRModel, NaiveEnsembleModel
+from darts.models import (
+    ConformalNaiveModel,
+    ConformalQRModel,
+    NaiveEnsembleModel,
+    RegressionEnsembleModel,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from sktime.forecasting.naive import NaiveForecaster
 
@@ -152,3 +157,19 @@ def test_the_user_picks_the_series_by_position(panel):
     assert model.plot_forecast(3, actual=alone.predict(3), series=1).axes
     with pytest.raises(ValueError, match="series="):
         model.summary()
+
+
+def test_a_regression_ensemble_learns_from_historical_forecasts(series):
+    members = [PanelModel(STLComponentModel())]
+    ensemble = RegressionEnsembleModel(members, 24, train_using_historical_forecasts=True)
+    found = ensemble.fit(series).predict(12)
+    assert_allclose(found.values(), STLComponentModel().fit(series).predict(12).values(), rtol=0.02)
+
+
+def test_a_backtest_has_the_origins_of_the_local_model(series):
+    options = {"start": -6, "forecast_horizon": 3, "retrain": False}
+    found, expected = (
+        model.fit(series[:80]).historical_forecasts(series, **options)
+        for model in (PanelModel(STLComponentModel()), STLComponentModel())
+    )
+    assert_same([found], [expected])
