@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components import STLComponentForecaster
-from stl_components.errors import SkippedSeriesWarning
+from stl_components.errors import FallbackWarning, SkippedSeriesWarning
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -144,3 +144,48 @@ def test_a_series_with_a_bad_index_stays_skipped_after_an_update(y, update_param
     forecaster.update(pd.concat({"bad": y}, names=["shop"]))
     assert forecaster.skipped_ == {}
     assert_allclose(*forecaster.predict(1).to_numpy())
+
+
+MONTHS = pd.date_range("2010-01-01", periods=96, freq="MS", unit="s")
+
+
+@pytest.mark.parametrize(
+    ("labels", "advice"),
+    [
+        (MONTHS.strftime("%Y%m"), "format='%Y%m'"),
+        (MONTHS.strftime("%Y%m%d"), "format='%Y%m%d'"),
+        (pd.date_range("2010", periods=96).strftime("%Y%m%d"), "format='%Y%m%d'"),
+        (pd.date_range("2010", periods=96, freq="h").strftime("%Y%m%d%H"), "format='%Y%m%d%H'"),
+        (pd.date_range("2010", periods=96, freq="W").strftime("%G%V"), "format='%G%V%u'"),
+        (MONTHS.asi8, "unit='s'"),
+        (MONTHS.tz_localize("Europe/Paris").asi8 * 1000, "unit='ms'"),
+    ],
+)
+def test_dates_written_as_integers_are_refused(y, labels, advice):
+    with pytest.raises(ValueError, match=f"pd.to_datetime.*{advice}"):
+        STLComponentForecaster().fit(y.set_axis(labels.astype("int64")))
+
+
+@pytest.mark.parametrize(("first", "step"), [(1900, 1), (200_001, 1), (1_262_304_000, 86_400)])
+def test_integers_on_a_true_grid_may_have_gaps(y, first, step):
+    model, kept = STLComponentForecaster(sp=12), np.arange(96) != 40
+    found = forecast(model, y.set_axis(first + step * np.arange(96))[kept])
+    assert_allclose(found, forecast(model, y[kept]))
+
+
+def test_a_grid_that_is_mostly_holes_gets_a_warning(y):
+    quarters = 10 * (2000 + np.arange(96) // 4) + np.arange(96) % 4 + 1
+    with pytest.warns(FallbackWarning, match="Most steps of the grid"):
+        STLComponentForecaster(sp=1).fit(y.set_axis(quarters))
+
+
+@pytest.mark.parametrize("index", ["MS", "integers"])
+def test_an_array_of_regressors_goes_with_the_rows_of_y(y, index):
+    x = np.random.default_rng(1).normal(size=(108, 1))
+    X, y = pd.DataFrame(x, INDEXES[index]), y.set_axis(INDEXES[index][:96]) + 20 * x[:96, 0]
+    model = STLComponentForecaster(sp=12)
+    expected = model.clone().fit(y, X).predict(YEAR, X)
+    model.fit(y.iloc[:90], x[:90]).update(y.iloc[85:], x[85:96])
+    assert_allclose(model.predict(YEAR, x[96:]), expected)
+    with pytest.raises(ValueError, match="array of 108 rows, but y has 96"):
+        model.fit(y, x)

@@ -15,12 +15,18 @@ from stl_components.models.fitted import Fitted
 from stl_components.models.measures import Measure
 from stl_components.models.parallel import Workers, thread_count
 from stl_components.models.prediction import Answer
-from stl_components.models.protocol import MTYPES, PandasForecaster, as_seed, from_mtype
+from stl_components.models.protocol import MTYPES, PandasForecaster, as_seed, from_mtype, on_rows_of
 from stl_components.models.state import Fitter, State
 from stl_components.series.batch import Batch
 from stl_components.series.history import Data, History, read_values, to_pandas
 from stl_components.series.horizon import Request
-from stl_components.series.merging import merge, same_columns, visible_ends
+from stl_components.series.merging import (
+    merge,
+    same_columns,
+    visible_ends,
+    warn_if_moved_back,
+    warn_if_unused,
+)
 from stl_components.series.rows import Rows
 from stl_components.series.unread import Unread
 
@@ -162,6 +168,7 @@ class BatchForecaster(PandasForecaster):
         encoding = state.history.encoding
         if encoding is not None and X is None:
             raise ValueError(f"The model was fitted with X. Pass the columns {encoding.columns}.")
+        warn_if_unused(state.history, X)
         fitter = self._fitter()
         history = History.read(y, X if encoding else None, skip=fitter.skip, encoding=encoding)
         other._adopt(fitter.apply(state, history))
@@ -177,13 +184,14 @@ class BatchForecaster(PandasForecaster):
         ----------
         y : Series or DataFrame
             It may overlap the history, where its values win, or follow it after a gap. An
-            array follows the cutoff.
+            array follows the cutoff. If it ends before the cutoff, that moves back, with a warning.
         X : DataFrame, optional
             The regressors of ``y``, if the model was fitted with any.
         update_params : bool, default True
             Fit again on all the data. Otherwise only the states move.
         """
-        return super().update(self._after_cutoff(y), self._after_cutoff(X), update_params)
+        y = self._after_cutoff(y)
+        return super().update(y, self._after_cutoff(on_rows_of(y, X)), update_params)
 
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
@@ -208,11 +216,19 @@ class BatchForecaster(PandasForecaster):
                 return self
         archive = merge(state.archive, y, X, skip=fitter.skip, relearn=update_params)
         history = archive.until(visible_ends(archive, state.history, y))
+        warn_if_unused(state.history, X)
+        warn_if_moved_back(state.history, history)
         if update_params:
             self._adopt(replace(fitter.fit(history, state.seed, archive), unread=unread))
         else:
-            self._adopt(replace(fitter.extend(state, history, archive), unread=unread), state)
+            moved = fitter.extend(state, history, archive, watch=not self._has_foreign_parts())
+            self._adopt(replace(moved, unread=unread), state)
         return self
+
+    def _has_foreign_parts(self) -> bool:
+        """Whether some part is another library's, whose one-step predictions may be costly."""
+        parts = [part for part in self.get_params(deep=False).values() if hasattr(part, "predict")]
+        return any(not isinstance(p, BatchForecaster) or p._has_foreign_parts() for p in parts)
 
     def _predict_moving_cutoff(self, y: Data, cv: Any, X: Any = None, **options: Any) -> Any:
         # sktime counts windows in rows and steps back by the frequency, so close the gaps.
@@ -263,7 +279,10 @@ class BatchForecaster(PandasForecaster):
         )
 
     def _check_X(self, X: Any = None) -> tuple[Data | None, None]:
-        return self._check_X_y(X=self._after_cutoff(X))[0], None
+        X = self._check_X_y(X=self._after_cutoff(X))[0]
+        if self.is_fitted:
+            warn_if_unused(self._model.history, X)
+        return X, None
 
     def _after_cutoff(self, data: Any) -> Any:
         """Give a plain array, which has no index, the labels that follow the cutoff."""

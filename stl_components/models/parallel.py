@@ -34,6 +34,16 @@ class Workers:
     backend: str | None = None
     backend_params: dict[str, Any] | None = None
 
+    def __post_init__(self) -> None:
+        if self.backend is not None:
+            from sktime.utils.parallel import backend_dict
+
+            if self.backend not in list(backend_dict):
+                raise ValueError(
+                    f"The config backend:parallel must be one of {list(backend_dict)}, not "
+                    f"{self.backend!r}."
+                )
+
     def run(
         self, tasks: Sequence[Callable[[], Result]], sizes: Sequence[int], label: str
     ) -> list[Result]:

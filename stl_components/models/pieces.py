@@ -8,10 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_components.models.fitted import Fitted
+from stl_components.models.frozen import jump_notes, left_constant
 from stl_components.saving import saved
 from stl_components.series.batch import Array, Batch, IntArray, Note
 from stl_components.series.box_cox import OutsideScaleError
-from stl_components.series.chunks import Chunk, Reader, groups, observed_span, split
+from stl_components.series.chunks import (
+    MIN_ZERO_RUN,
+    Chunk,
+    Reader,
+    groups,
+    launches,
+    observed_span,
+    split,
+)
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
 from stl_components.series.merging import instances_in, same_calendar
@@ -65,6 +74,7 @@ class Job:
 
     With ``source``, ``make`` belongs to a model of that batch, and ``places`` are the rows of
     it that the chunk's rows continue. ``refit`` serves a row that has left that model's scale.
+    With ``watch``, a row whose new points the model has not followed gets a warning.
     """
 
     make: Callable[[Batch], Fitted]
@@ -72,13 +82,18 @@ class Job:
     source: Batch | None = None
     places: IntArray | None = None
     refit: Callable[[Batch], Fitted] | None = None
+    watch: bool = False
 
     def run(self, skip: bool) -> Outcome:
         """Return the pieces, and with ``skip`` the error of each series that has none."""
         series = self.chunk.series
         try:
             chunk = self._filled()
-            return [Piece(chunk, self.make(chunk.batch))], {}
+            fitted = self.make(chunk.batch)
+            if self.watch and self.source is not None:
+                jumps = jump_notes(fitted, chunk.batch.values, self.source.values.shape[1])
+                chunk = replace(chunk, notes=chunk.notes + jumps)
+            return [Piece(chunk, fitted)], {}
         except ImportError:
             raise
         except Exception as error:
@@ -135,12 +150,13 @@ class Job:
 def extension_jobs(pieces: Iterable[Piece], layout: Layout, history: History) -> list[Job]:
     """Return jobs that carry models, fitted on ``layout``, over the same series in ``history``.
 
-    A series gets no job if its calendar has changed, or it is now too short for its seasons.
+    A series gets no job if its calendar has changed, it is now too short for its seasons, it has
+    left the constant that it was fitted to, or its launch has moved.
     """
     places = instances_in(history.layout, layout)
     continued = same_calendar(history.layout, layout, places)
     width, reader = len(layout.columns), Reader(history)
-    _, lasts = observed_span(history)
+    observed, lasts = observed_span(history)
     usable = np.ones(history.layout.n_series, dtype=bool)
     usable[list(history.problems)] = False
     jobs = []
@@ -153,9 +169,17 @@ def extension_jobs(pieces: Iterable[Piece], layout: Layout, history: History) ->
         lengths = lasts[series] - firsts + 1
         enough = lengths >= max(1, 2 * max(source.periods, default=0))
         kept = np.flatnonzero(continued[instances] & usable[series] & enough)
+        zero = kept[history.values[observed[series[kept]], columns[kept]] == 0]
+        launched = launches(history, series[zero], observed[series[zero]], lasts[series[zero]])
+        kept = kept[~np.isin(kept, zero[launched != firsts[zero]])]
         for group in (kept[group] for group in groups(lengths[kept])):
             n = int(lengths[group[0]])
             chunk = reader.chunk(series[group], firsts[group], n, source.seed)
+            stale = left_constant(source.values[rows[group]], chunk.batch.values)
+            if stale.all():
+                continue
+            if stale.any():
+                group, chunk = group[~stale], chunk.take(np.flatnonzero(~stale))
             old_notes = piece.chunk.take(rows[group]).notes
             texts = {note.text for note in chunk.notes}
             notes = (*(note for note in old_notes if note.text not in texts), *chunk.notes)
@@ -169,7 +193,12 @@ def extension_jobs(pieces: Iterable[Piece], layout: Layout, history: History) ->
 def application_jobs(
     pieces: Sequence[Piece], layout: Layout, history: History
 ) -> tuple[list[Job], dict[int, str]]:
-    """Return jobs that use fitted models on other series, and the series that can have none."""
+    """Return jobs that use fitted models on other series, and the series that can have none.
+
+    A series is in neither if its model was fitted to a constant that it does not share, or to
+    a run of zeros of the kind that it leaves out as the time before its launch.
+    """
+    observed, _ = observed_span(history)
     owner, row = np.full((2, layout.n_series + 1), -1)
     for number, piece in enumerate(pieces):
         owner[piece.series], row[piece.series] = number, piece.rows
@@ -184,6 +213,15 @@ def application_jobs(
         owners = owner[sources[chunk.series]]
         for group in groups(owners if layout.n_series > 1 else chunk.series):
             part, piece = chunk.take(group), pieces[owners[group[0]]]
+            if owners[group[0]] >= 0:
+                old = piece.chunk.batch.values[row[sources[part.series]]]
+                assert part.batch.starts is not None
+                firsts = history.slots(history.layout.instance_of(part.series), part.batch.starts)
+                unlaunched = (firsts > observed[part.series]) & ~old[:, :MIN_ZERO_RUN].any(axis=1)
+                stale = left_constant(old, part.batch.values) | unlaunched
+                if stale.all():
+                    continue
+                part = part.take(np.flatnonzero(~stale)) if stale.any() else part
             periods, n = piece.chunk.batch.periods, part.batch.values.shape[1]
             if owners[group[0]] < 0:
                 problem = (

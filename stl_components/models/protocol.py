@@ -64,6 +64,17 @@ def from_mtype(data: Any, name: str) -> tuple[Data, str]:
     return convert(data, found["mtype"], FRAME_MTYPES[scitype], scitype), found["mtype"]
 
 
+def on_rows_of(y: Any, X: Any) -> Any:
+    """Give a plain array ``X`` the index of ``y``, if it has a row for each of its rows."""
+    if _is_plain(X) and isinstance(y, pd.Series | pd.DataFrame) and len(X) == len(y):
+        return pd.DataFrame(X, index=y.index)
+    return X
+
+
+def _is_plain(data: Any) -> bool:
+    return isinstance(data, np.ndarray) and data.ndim in (1, 2)
+
+
 def _is_nested(data: Data) -> bool:
     return data.ndim == 2 and data.size > 0 and isinstance(data.iat[0, 0], pd.Series)
 
@@ -85,6 +96,14 @@ class PandasForecaster(NestedDefaults, BaseForecaster):
             y, mtype = from_mtype(y, "y")
             if not self.is_fitted:
                 self._describe_y(y, mtype)
+        if y is not None and _is_plain(X) and self.get_tag("capability:exogenous"):
+            X, times = on_rows_of(y, X), y.index.get_level_values(-1)
+            # An array counts its rows from 0, so it also suits labels that do.
+            if _is_plain(X) and (times.dtype.kind not in "iu" or times.min() != 0):
+                raise ValueError(
+                    f"X is an array of {len(X)} rows, but y has {len(y)}. Pass one row for each "
+                    "row of y, or a DataFrame whose index gives the times."
+                )
         if X is not None:
             X = from_mtype(X, "X")[0]
             X = X if self.get_tag("capability:exogenous") else None

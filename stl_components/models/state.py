@@ -29,8 +29,8 @@ from stl_components.series.layout import Layout
 from stl_components.series.unread import Unread
 
 _REFITTED = Note(
-    "update_params=False has no parameters to keep for a series that is new, has another "
-    "frequency or is now too short, so it was fitted afresh.",
+    "There are no parameters to keep for a series that is new, has another frequency or launch, "
+    "is now too short, or was constant in the fit, so it was fitted afresh.",
     "FallbackWarning",
 )
 
@@ -122,25 +122,40 @@ class Fitter:
         pieces, skipped = self._run(self._fit_jobs(history, seed), history, {})
         return State(history, pieces, skipped, seed, archive or history, pieces, history.layout)
 
-    def extend(self, state: State, history: History, archive: History) -> State:
-        """Move the models to the end of ``history``, with their parameters frozen."""
+    def extend(
+        self, state: State, history: History, archive: History, watch: bool = False
+    ) -> State:
+        """Move the models to the end of ``history``, with their parameters frozen.
+
+        With ``watch``, a jump that a model has not followed is noted.
+        """
         jobs = extension_jobs(state.estimated, state.estimated_layout, history)
-        left = np.ones(history.layout.n_series, dtype=bool)
-        for job in jobs:
-            left[job.chunk.series] = False
-        if left.any():
-            jobs += [
-                replace(job, chunk=replace(job.chunk, notes=(*job.chunk.notes, _REFITTED)))
-                for job in self._fit_jobs(history, state.seed, np.flatnonzero(left))
-            ]
+        jobs = [replace(job, watch=watch) for job in jobs]
+        jobs += self._refit_jobs(jobs, {}, history, state.seed)
         pieces, skipped = self._run(jobs, history, {})
         return replace(state, history=history, pieces=pieces, skipped=skipped, archive=archive)
 
     def apply(self, state: State, history: History) -> State:
         """Use the models' parameters on other series."""
         jobs, problems = application_jobs(state.pieces, state.layout, history)
+        jobs += self._refit_jobs(jobs, problems, history, state.seed)
         pieces, skipped = self._run(jobs, history, problems)
         return State(history, pieces, skipped, state.seed, history, pieces, history.layout)
+
+    def _refit_jobs(
+        self, jobs: list[Job], problems: dict[int, str], history: History, seed: int
+    ) -> list[Job]:
+        """Return a new fit, with a warning, for each series with neither a job nor a problem."""
+        left = np.ones(history.layout.n_series, dtype=bool)
+        left[list(problems)] = False
+        for job in jobs:
+            left[job.chunk.series] = False
+        if not left.any():
+            return []
+        return [
+            replace(job, chunk=replace(job.chunk, notes=(*job.chunk.notes, _REFITTED)))
+            for job in self._fit_jobs(history, seed, np.flatnonzero(left))
+        ]
 
     def _fit_jobs(self, history: History, seed: int, only: IntArray | None = None) -> list[Job]:
         chunks = split(history, self.sp, late_start=True, cost=self.cost, seed=seed, only=only)

@@ -26,6 +26,13 @@ MAX_CHUNK_ROWS = 2048
 MIN_ZERO_RUN = 6
 MAX_ZERO_SHARE = 0.3
 
+_SPARSE = Note(
+    "Most steps of the grid that was inferred from the index of y have no row, and count as "
+    "missing. If the rows are consecutive steps, use y.reset_index(drop=True); if the labels "
+    "stand for dates, convert them with pd.to_datetime; otherwise resample y to a coarser step.",
+    "FallbackWarning",
+)
+
 
 @saved("chunk")
 @dataclass(frozen=True, eq=False)
@@ -69,7 +76,7 @@ def split(
     usable[list(history.problems)] = False
     series = np.flatnonzero(usable) if only is None else only[usable[only]]
     firsts, lasts = (slots[series] for slots in observed_span(history))
-    zeros = _launches(history, series, firsts, lasts) - firsts if late_start else 0 * firsts
+    zeros = launches(history, series, firsts, lasts) - firsts if late_start else 0 * firsts
     firsts = firsts + zeros
     lengths = lasts - firsts + 1
     reader = Reader(history)
@@ -105,6 +112,7 @@ class Reader:
     def __init__(self, history: History) -> None:
         self.history = history
         self.filled = None if history.table is None else fill(history.table, history.bounds)
+        self.gappy = not history.present.all()
 
     def chunk(self, series: IntArray, firsts: IntArray, n: int, seed: int) -> Chunk:
         """Return n steps of series on one calendar, from these slots on, with no periods."""
@@ -115,15 +123,18 @@ class Reader:
         starts = firsts - history.bounds[instances] + history.starts[instances]
         calendar = history.layout.calendar(instances[0])
         batch = Batch(values, calendar=calendar, starts=starts, seed=seed)
+        notes: tuple[Note, ...] = ()
+        if self.gappy and (sparse := 2 * history.present[slots].sum(axis=1) < n).any():
+            notes = (replace(_SPARSE, rows=sparse),)
         if history.encoding is None or history.table is None or self.filled is None:
-            return Chunk(batch, series)
+            return Chunk(batch, series, notes)
         sources, names = history.encoding.names()
         regressors = history.encoding.expand(self.filled[slots])
         batch = replace(
             batch, regressors=regressors, regressor_sources=sources, regressor_names=names
         )
         missing = (np.isnan(history.table[slots]) & ~np.isnan(values)[..., None]).any(axis=1)
-        notes = tuple(
+        notes += tuple(
             Note(
                 f"Column {name!r} of X is missing at times where y is known. Its last known "
                 "value is used there.",
@@ -186,13 +197,13 @@ def caller_level() -> int:
     return level
 
 
-def _launches(history: History, series: IntArray, firsts: IntArray, lasts: IntArray) -> IntArray:
+def launches(history: History, series: IntArray, firsts: IntArray, lasts: IntArray) -> IntArray:
     """Return the slot at which each series really starts."""
     columns = series % history.values.shape[1]
-    launches = firsts.copy()
+    starts = firsts.copy()
     for i in np.flatnonzero(history.values[firsts, columns] == 0):
-        launches[i] += _launch(history.values[firsts[i] : lasts[i] + 1, columns[i]])
-    return launches
+        starts[i] += _launch(history.values[firsts[i] : lasts[i] + 1, columns[i]])
+    return starts
 
 
 def _launch(values: Array) -> int:

@@ -23,6 +23,7 @@ from stl_components.series.calendar import (
     months_of,
     wall_clock,
 )
+from stl_components.series.coded_dates import coded_dates
 from stl_components.series.rows import Rows, first_in_each
 
 # With this share of the stamps on a coarser grid, the others are mistakes, not a finer grid.
@@ -50,6 +51,8 @@ def infer(rows: Rows, stated: Calendar | None = None) -> Grids:
     grids.problems.update({i: rows.repeat_message(row, "y") for i, row in repeats.items()})
     first, last = rows.bounds[:-1], rows.bounds[1:] - 1
     spans = grids.positions[last].astype(float) - grids.positions[first] + 1
+    if rows.labels.dtype == np.int64 and (gappy := spans > np.diff(rows.bounds)).any():
+        grids.problems.update(coded_dates(rows, gappy))
     for i in np.flatnonzero(spans > MAX_LENGTH).tolist():
         grids.problems.setdefault(
             i,

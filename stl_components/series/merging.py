@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from stl_components.errors import FallbackWarning
 from stl_components.series.batch import IntArray
+from stl_components.series.chunks import caller_level
 from stl_components.series.history import Data, History, as_frame, read_values, to_pandas
 from stl_components.series.layout import Layout
 from stl_components.series.rows import Rows
@@ -81,6 +85,37 @@ def visible_ends(merged: History, seen: History, y: Data) -> IntArray:
     ends[instances[lasts]] = positions[lasts]
     ends[~np.logical_or.reduceat(merged.present, merged.bounds[:-1])] = np.iinfo(np.int64).max
     return np.minimum(ends, merged.ends)
+
+
+def warn_if_moved_back(seen: History, new: History) -> None:
+    """Say that an update has moved a cutoff back, unless ``update_predict`` asked for that."""
+    places = instances_in(new.layout, seen.layout)
+    back = same_calendar(new.layout, seen.layout, places) & (new.ends[places] < seen.ends)
+    if not back.any():
+        return
+    # It may be the method of a pipeline around the forecaster, which only the stack shows.
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_code.co_name == "_predict_moving_cutoff":
+            return
+        frame = frame.f_back
+    i = int(back.argmax())
+    old_end, new_end = seen.layout.calendar(i).index(np.array([seen.ends[i], new.ends[places[i]]]))
+    message = (
+        f"The new y ends before the history does, so the cutoff moves back from {old_end} to "
+        f"{new_end}, and forecasts start there. To revise old values and keep the cutoff, pass "
+        "the rows up to it as well."
+    )
+    if seen.layout.keys is not None:
+        message = f"Series {seen.layout.keys[[i]].tolist()[0]!r}: {message}"
+    warnings.warn(message, FallbackWarning, stacklevel=caller_level())
+
+
+def warn_if_unused(history: History, X: Data | None) -> None:
+    """Say that ``X`` is ignored, if the history has no regressors."""
+    if history.encoding is None and X is not None and as_frame(X).shape[1]:
+        message = "The model was fitted without X, so this X is ignored. To use it, call fit(y, X)."
+        warnings.warn(message, FallbackWarning, stacklevel=caller_level())
 
 
 def same_calendar(new: Layout, old: Layout, places: IntArray) -> np.ndarray:

@@ -131,3 +131,8 @@ def test_apply_matches_the_series_of_a_panel_by_name():
     np.testing.assert_allclose(forecast["sales"], Y.iloc[8] + slope(Y) * np.array([3, 1]))
     with pytest.raises(ValueError, match="Series 'd': No model"):
         model.apply(panel(d=Y))
+
+
+def test_a_mistyped_backend_lists_the_valid_ones():
+    with pytest.raises(ValueError, match=r"backend:parallel.*'loky'.*not 'locky'"):
+        Drift().set_config(**{"backend:parallel": "locky"}).fit(Y)

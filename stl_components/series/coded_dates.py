@@ -1,0 +1,66 @@
+"""Recognise dates that are written as integers, such as 202401."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stl_components.series.batch import IntArray, Mask
+from stl_components.series.rows import Rows
+
+FIRST_YEAR, LAST_YEAR = 1600, 2200
+# The least and the greatest value of each pair of digits after the year.
+FORMATS = {
+    "%Y%m": ((1, 12),),
+    "%Y%m%d": ((1, 12), (1, 31)),
+    "%Y%m%d%H": ((1, 12), (1, 31), (0, 23)),
+}
+WEEKS = ((1, 53),)
+PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+HOUR, DAY = 3600, 86400
+
+
+def coded_dates(rows: Rows, gappy: Mask) -> dict[int, str]:
+    """Return an error for each of the ``gappy`` instances whose integer labels are all dates.
+
+    Read as steps, such labels have holes that the series has not, as from 202312 to 202401.
+    """
+    labels, firsts = rows.labels.to_numpy()[rows.codes], rows.bounds[:-1]
+    lasts = rows.bounds[1:] - 1
+
+    def everywhere(flags: Mask) -> Mask:
+        return np.logical_and.reduceat(flags, firsts)
+
+    found = {
+        f"y.index.astype(str), format={form!r}": everywhere(_parses(labels, fields))
+        for form, fields in FORMATS.items()
+    }
+    new_year = labels[firsts] // 100 != labels[lasts] // 100
+    weeks = everywhere(_parses(labels, WEEKS)) & new_year
+    found["y.index.astype(str) + '1', format='%G%V%u'"] = weeks
+    gaps = np.diff(labels, append=0)
+    gaps[lasts] = 0
+    steps = np.gcd.reduceat(gaps, firsts)
+    for unit, scale in PER_SECOND.items():
+        # Months differ in length. Unix times at any shorter step are a true grid.
+        months = everywhere((gaps == 0) | (gaps >= 27 * DAY * scale))
+        whole_hours = (steps % (HOUR * scale) == 0) & (steps < 27 * DAY * scale)
+        found[f"y.index, unit={unit!r}"] = months & whole_hours
+
+    problems: dict[int, str] = {}
+    for arguments, instances in found.items():
+        for i in np.flatnonzero(instances & gappy).tolist():
+            problems.setdefault(
+                i,
+                f"The integer labels of y, {labels[firsts[i]]} to {labels[lasts[i]]}, look like "
+                "dates, and as integers they are unevenly spaced. Convert them with "
+                f"pd.to_datetime({arguments}). If they do count steps, subtract the first label.",
+            )
+    return problems
+
+
+def _parses(labels: IntArray, fields: tuple[tuple[int, int], ...]) -> Mask:
+    valid = np.ones(len(labels), dtype=bool)
+    for least, greatest in reversed(fields):
+        labels, field = np.divmod(labels, 100)
+        valid &= (field >= least) & (field <= greatest)
+    return valid & (labels >= FIRST_YEAR) & (labels <= LAST_YEAR)
