@@ -39,10 +39,12 @@ def find_outliers(view: SeriesView, threshold: float) -> pd.DataFrame:
     # An echo can be set aside before its spike, so all but the clear cases must qualify again.
     clear = np.abs(scores) > CLEAR * threshold
     expected, scores = _search(values, clear, view.periods, floor, threshold)
+    # Where the other points fit exactly there is no spread, and any distance is infinite in it.
+    exact = _spreads(values - expected, expected, floor) <= floor
     found = {
         "observed": view.y.to_numpy()[view.modelled],
         "expected": view.scale.inverse((expected + effects)[None])[0],
-        "score": scores,
+        "score": np.where(exact, np.copysign(np.inf, scores), scores),
     }
     return pd.DataFrame(found, parts.index)[np.abs(scores) > threshold]
 
@@ -57,7 +59,8 @@ def _search(
         trend, seasons = STL().split(np.where(aside, np.nan, values)[None], periods)
         expected = (trend + sum(seasons))[0]
         expected = expected + np.nanmedian(values - expected)
-        scores = _scores(values - expected, expected, floor)
+        remainder = values - expected
+        scores = np.nan_to_num(remainder / _spreads(remainder, expected, floor))
         left = np.where(aside, 0.0, np.abs(scores))
         more = aside | (left > max(threshold, ECHO * left.max()))
         if more.sum() == aside.sum() or more.sum() >= limit:
@@ -66,16 +69,16 @@ def _search(
     return expected, scores
 
 
-def _scores(remainder: Array, level: Array, floor: float) -> Array:
-    """Return the remainder in robust standard deviations, and 0 in a gap.
+def _spreads(remainder: Array, level: Array, floor: float) -> Array:
+    """Return the robust standard deviation of the remainder at each point.
 
     One spike can sway λ, and leave the spread uneven. So points at a level with more spread
     than the whole series has are judged by that.
     """
-    known, scores = np.flatnonzero(~np.isnan(remainder)), np.zeros(len(remainder))
-    size = np.abs(remainder)
+    known, size = np.flatnonzero(~np.isnan(remainder)), np.abs(remainder)
     least = max(MAD_TO_SD * float(np.median(size[known])), floor)
+    spreads = np.full(len(remainder), least)
     bands = min(max(len(known) // BAND_POINTS, 1), MAX_BANDS)
     for band in np.array_split(known[np.argsort(level[known])], bands):
-        scores[band] = remainder[band] / max(MAD_TO_SD * float(np.median(size[band])), least)
-    return scores
+        spreads[band] = max(MAD_TO_SD * float(np.median(size[band])), least)
+    return spreads

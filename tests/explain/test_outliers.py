@@ -49,7 +49,7 @@ def test_a_constant_has_only_its_spike():
     y = pd.Series(np.full(50, 3.0))
     assert outliers(y, sp=1).empty
     y[20] = 4.0
-    assert list(outliers(y, sp=1).index) == [20]
+    assert outliers(y, sp=1)["score"].to_dict() == {20: np.inf}
 
 
 def test_a_lower_threshold_lists_more():
