@@ -67,13 +67,20 @@ def _ljung_box(residuals: Array, periods: Periods, n_parameters: int) -> _Result
     seen = ~np.isnan(residuals)
     n = int(seen.sum())
     cycles = [round(2 * period) for period in periods if period <= LONGEST_PERIOD]
-    lags = max(min(max(cycles, default=LAGS_WITHOUT_SEASON), n // 5), n_parameters + 3)
+    lags = max(
+        min(max(cycles, default=LAGS_WITHOUT_SEASON), n // 5), n_parameters + 3 + 2 * bool(periods)
+    )
     if lags >= n:
         return _untested(f"{n} residuals are too few for {n_parameters} fitted parameters")
     correlations = autocorrelations(residuals, lags)[1:]
     # Without gaps a lag k has n − k pairs, and this is the textbook's statistic.
     pairs = np.array([np.count_nonzero(seen[k:] & seen[:-k]) for k in range(1, lags + 1)])
-    df = int(np.count_nonzero(pairs)) - n_parameters
+    # A fitted season spends the freedom of its own lags, where it leaves a negative echo.
+    tested = (pairs > 0) & np.all(
+        [np.arange(1, lags + 1) % p != 0 for p in periods if p % 1 == 0], axis=0
+    )
+    correlations = correlations * tested
+    df = int(tested.sum()) - n_parameters
     if df < 1:
         return _untested("the gaps leave too few pairs of residuals")
     statistic = float(n * (n + 2.0) * np.sum(correlations**2 / np.maximum(pairs, 1)))
@@ -84,8 +91,6 @@ def _ljung_box(residuals: Array, periods: Periods, n_parameters: int) -> _Result
         reading = "No sign of autocorrelation in the residuals."
     elif abs(correlations[worst]) < SLIGHT:
         reading = f"Autocorrelated, but slightly: the largest is {where}."
-    elif correlations[worst] < 0 and any((worst + 1) % period == 0 for period in periods):
-        reading = f"Autocorrelated, most of all {where}: the season has taken in some noise."
     else:
         reading = f"Autocorrelated, most of all {where}: a pattern is left."
     return _Result(reading, statistic, p_value, lags, df)

@@ -27,6 +27,8 @@ DRIFT_SHARES = np.array([0.5, 1.0])
 FIRM_SLOPE = (12.0, 20.0)
 # Smoothing forgets, so its parameters are estimated on at most this many of the latest points.
 MEMORY = 3000
+# A smaller β is on its bound, where it costs a test of the residuals no degree of freedom.
+LIVE_BETA = 0.005
 # Doubts that the forms' own variances leave out, each as a share of a variance: that the level
 # drifts by σ² / n a step although α says it does not, that a lively level loses its slope, and
 # that the forms' disagreement is real.
@@ -157,7 +159,8 @@ class FittedBlend(Fitted):
             for k in np.argsort(-weights, kind="stable")
             if weights[k] >= 0.005
         ]
-        return Description({"series": ("Theta and ETS, weighted", *lines)}, n_parameters=2)
+        count = 1 + int(weights @ states[:, BETA] > LIVE_BETA)
+        return Description({"series": ("Theta and ETS, weighted", *lines)}, n_parameters=count)
 
     def notes(self) -> tuple[Note, ...]:
         return self.forms.notes()

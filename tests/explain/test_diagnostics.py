@@ -25,15 +25,17 @@ def test_statistics_match_statsmodels_on_the_log_residuals():
     model = STLComponentForecaster(box_cox=0, remainder="merge").fit(y)
     residuals = (np.log(y) - np.log(model.predict(y.index))).to_numpy()
     found = quiet_diagnostics(model)
+    terms = np.diff(acorr_ljungbox(residuals, 24)["lb_stat"], prepend=0)
+    statistic = np.delete(terms, [11, 23]).sum()  # Not the lags of the fitted season.
     expected = [
-        acorr_ljungbox(residuals, [24], model_df=2).iloc[0].tolist(),
+        (statistic, stats.chi2.sf(statistic, 21)),
         tuple(stats.jarque_bera(residuals)),
         adfuller(residuals)[:2],
         kpss(residuals)[:2],
     ]
     assert list(found.index) == ["Ljung-Box", "Jarque-Bera", "ADF", "KPSS"]
     assert_allclose(found[["statistic", "p_value"]], expected, rtol=1e-6)
-    assert found.loc["Ljung-Box", ["lags", "df"]].tolist() == [24, 22]
+    assert found.loc["Ljung-Box", ["lags", "df"]].tolist() == [24, 21]
 
 
 def test_readings_follow_the_residuals():
