@@ -20,7 +20,14 @@ from stl_components.series.batch import IntArray
 from stl_components.series.chunks import caller_level
 from stl_components.series.history import Data, History, to_pandas
 from stl_components.series.horizon import Outlook, Request
-from stl_components.series.merging import instances_in, merge, same_calendar, visible_ends
+from stl_components.series.merging import (
+    instances_in,
+    merge,
+    same_calendar,
+    visible_ends,
+    warn_if_moved_back,
+    warn_if_unused,
+)
 
 # What darts' models call their period.
 PERIOD_NAMES = ("K", "seasonal_periods", "seasonality_period", "season_length")
@@ -130,6 +137,8 @@ class DartsForecaster(PandasForecaster):
     def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
         archive = merge(self._archive, y, X, skip=False, relearn=update_params)
         history = archive.until(visible_ends(archive, self._history, y))
+        warn_if_unused(self._history, X)
+        warn_if_moved_back(self._history, history)
         self._adopt(history, archive, (self._estimate if update_params else self._moved)(history))
         return self
 

@@ -107,5 +107,9 @@ def _times(history: History, instance: int, count: int) -> pd.Index:
         if isinstance(first, pd.PeriodIndex):
             first = first.to_timestamp()
         if isinstance(first, pd.DatetimeIndex) and (freq := first.freq or first.inferred_freq):
-            return pd.date_range(first[0].tz_localize(None), periods=count, freq=freq)
+            offset = pd.tseries.frequencies.to_offset(freq)
+            # On pandas 3, darts' regression models cannot count steps of a calendar day.
+            if isinstance(offset, pd.offsets.Day):
+                offset = pd.offsets.Hour(24 * offset.n)
+            return pd.date_range(first[0].tz_localize(None), periods=count, freq=offset)
     return pd.RangeIndex(count)
