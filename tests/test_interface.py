@@ -29,7 +29,8 @@ MEMBERS = {
     "BaggedForecaster": "predict_members replicas_ forms_",
     "BaggedETSForecaster": "predict_members replicas_ forms_",
     "Decomposer": "split multiplicative",
-    "STLComponentModel": f"{EXPLAINING} plot_diagnostics predict_components components_ forecaster_",
+    "STLComponentModel": f"{EXPLAINING} plot_diagnostics predict_components components_"
+    " forecaster_",
 }
 
 

@@ -103,3 +103,13 @@ def test_intervals_are_as_narrow_as_the_noise_that_is_left(main, y, X):
     width = np.diff(main.predict_interval([1, 2, 3], X, coverage=0.95)).mean()
     assert 3 < width < 8
     assert main.predict_residuals()[24:].std() < 1.5
+
+
+def test_a_bent_response_is_followed_and_a_straight_one_stays_straight(main):
+    rng, days = np.random.default_rng(0), pd.date_range("2020-01-01", periods=414)
+    X = pd.DataFrame({"heat": rng.normal(18, 6, 414), "price": rng.normal(5, 1, 414)}, days)
+    truth = 200 + 10 * (days.dayofweek > 4) + 3 * (X["heat"] - 18).abs() - 4 * X["price"]
+    main.set_params(sp=7, box_cox=None).fit((truth + rng.normal(size=414))[:400], X)
+    assert (main.predict(days[400:], X) - truth).abs().mean() < 1
+    assert np.ptp(main.components_["effect_price"] / X["price"][:400]) < 1e-9
+    assert "max([heat] − " in str(main.summary())

@@ -57,7 +57,7 @@ class Bag(ExplainedForecaster):
     def replicas_(self) -> pd.DataFrame:
         """The series that the members were fitted to, time by member. Member 0 is ``y``.
 
-        With regressors, they are as they would be with every regressor at its mean.
+        With regressors, their effect is replaced by its mean.
         """
         state = self._fitted_state()
         pieces = [(piece.chunk.take(piece.rows), piece) for piece in state.pieces]

@@ -75,7 +75,7 @@ class Bootstrap:
         return max(min(fitting[-1], n // 2), 1)
 
     def replicas(self, batch: Batch, split: Split) -> Batch:
-        """Return each row's replicas in turn, as they would be at its regressors' means."""
+        """Return each row's replicas in turn, with the regressors' effect at its mean."""
         rows, n = batch.values.shape
         decomposer = self.decomposer or bootstrap_stl()
         if not split.periods and isinstance(decomposer, STL) and decomposer.trend_window is None:
@@ -111,7 +111,7 @@ def for_members(batch: Batch, split: Split, values: Array) -> Batch:
 
 
 def without_effects(batch: Batch, split: Split) -> Array:
-    """Return the series as it would be with every regressor at its mean."""
+    """Return the series as it would be if the regressors always had their mean effect."""
     if batch.regressors is None:
         return batch.values
     effects = sum(split.effects.parts(batch.regressors).values()) - split.effects.at_centres()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stl_components.decomposition.stl import STL
+from stl_components.decomposition.bends import find_knots, hinges, unexplained
 from stl_components.saving import saved
 from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Mask, Note, Periods
@@ -22,15 +22,18 @@ POINTS_PER_EFFECT = 3
 @saved("effects")
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """Linear effects: ``coefficients`` is (rows, k), and ``covariance`` (rows, k, k).
+    """Effects that are linear, or that bend once, at ``knots`` (rows, k).
 
-    ``centres`` are the regressors' means, and ``latest`` their means over the last cycle.
-    ``lost`` marks those that had nothing of their own, and ``crowded`` the rows that were too
-    short for all of the others. Effects are measured from ``origins``.
+    The terms are the k regressors, then their k hinges. ``coefficients`` is (rows, 2k), and
+    ``covariance`` (rows, 2k, 2k). ``centres`` are the terms' means, ``latest`` their means over
+    the last cycle, and ``origins`` their values where an effect is zero. ``lost`` marks the
+    regressors that had nothing of their own, and ``crowded`` the rows that were too short for
+    all of the others.
     """
 
     names: tuple[str, ...]
     sources: tuple[str, ...]
+    knots: Array
     coefficients: Array
     covariance: Array
     origins: Array
@@ -50,36 +53,37 @@ class Effects:
         the trend at zero air pressure, say, would lie off the scale.
         """
         rows, k = len(batch.values), len(batch.regressor_names)
-        coefficients, covariance = np.zeros((rows, k)), np.zeros((rows, k, k))
-        centres, lost = np.zeros((rows, k)), np.zeros((rows, k), dtype=bool)
-        origins, latest, crowded = centres, centres, np.zeros(rows, dtype=bool)
-        if batch.regressors is not None:
-            centres = by_row.mean(batch.regressors.transpose(0, 2, 1))
-            apart = (batch.regressors.min(axis=1) > 0) | (batch.regressors.max(axis=1) < 0)
-            origins = centres * (apart & bounded[:, None])
-            cycle = round(min(batch.periods, default=1))
-            latest = by_row.mean(batch.regressors[:, -cycle:].transpose(0, 2, 1))
-            for row, y in enumerate(batch.values):
-                x = (batch.regressors[row] - centres[row]).T + 0 * y
-                found = _regress(y, x, batch.periods)
-                coefficients[row], covariance[row], lost[row], crowded[row] = found
-        names, sources = batch.regressor_names, batch.regressor_sources
+        knots, covariance = np.full((rows, k), np.nan), np.zeros((rows, 2 * k, 2 * k))
+        coefficients, origins, centres, latest = np.zeros((4, rows, 2 * k))
+        lost, crowded = np.zeros((rows, k), dtype=bool), np.zeros(rows, dtype=bool)
+        cycle = round(min(batch.periods, default=1))
+        for row, x in enumerate(() if batch.regressors is None else batch.regressors):
+            y = batch.values[row]
+            knots[row] = find_knots(y, x.T, batch.periods)
+            terms = _terms(x, knots[row]).T
+            centres[row], latest[row] = by_row.mean(terms), by_row.mean(terms[:, -cycle:])
+            apart = (x.min(axis=0) > 0) | (x.max(axis=0) < 0)
+            origins[row] = _terms(centres[row, :k] * (apart & bounded[row]), knots[row])
+            used = np.flatnonzero(np.append(np.ones(k), ~np.isnan(knots[row])))
+            found = _regress(y, (terms - centres[row, :, None])[used], batch.periods)
+            coefficients[row, used], covariance[row][np.ix_(used, used)] = found[:2]
+            lost[row], crowded[row] = found[2][:k], found[3]
+        labels = batch.regressor_names, batch.regressor_sources
         return cls(
-            names, sources, coefficients, covariance, origins, centres, latest, lost, crowded
+            *labels, knots, coefficients, covariance, origins, centres, latest, lost, crowded
         )
 
     def at_centres(self) -> Array:
-        """Return the total effect with every regressor at its mean, (rows, 1)."""
+        """Return the mean of the total effect over the history, (rows, 1)."""
         return (self.coefficients * (self.centres - self.origins)).sum(axis=1, keepdims=True)
 
     def parts(self, regressors: Array | None) -> dict[str, Array]:
         """Return the effect of each of the user's columns, (rows, steps)."""
         parts: dict[str, Array] = {}
-        if regressors is not None:
-            for j, source in enumerate(self.sources):
-                effect = (regressors[..., j] - self.origins[:, j, None]) * self.coefficients[
-                    :, j, None
-                ]
+        if regressors is not None and self.names:
+            terms = _terms(regressors, self.knots[:, None]) - self.origins[:, None]
+            for j, source in enumerate(2 * self.sources):
+                effect = terms[..., j] * self.coefficients[:, j, None]
                 parts[f"effect_{source}"] = parts.get(f"effect_{source}", 0.0) + effect
         return parts
 
@@ -92,18 +96,24 @@ class Effects:
             return ()
         variances, axes = np.linalg.eigh(self.covariance)
         root = axes * np.sqrt(np.maximum(variances, 0.0))[:, None]
-        return tuple(np.einsum("rhk,rkj->jrh", regressors - self.latest[:, None], root))
+        moves = _terms(regressors, self.knots[:, None]) - self.latest[:, None]
+        return tuple(np.einsum("rhk,rkj->jrh", moves, root))
 
     def equations(self, row: int) -> dict[str, tuple[str, ...]]:
         """Return each effect with its coefficients and their standard errors."""
         terms: dict[str, list[str]] = {}
+        errors = np.sqrt(np.abs(self.covariance[row].diagonal()))
         for j, (name, source) in enumerate(zip(self.names, self.sources, strict=True)):
-            value, error = self.coefficients[row, j], np.sqrt(self.covariance[row, j, j])
-            origin = self.origins[row, j]
-            term = f"([{name}] − {origin:.5g})".replace("− -", "+ ") if origin else f"[{name}]"
-            terms.setdefault(f"effect_{source}", []).append(f"{value:.4g} (± {error:.2g})·{term}")
+            origin, knot = self.origins[row, j], self.knots[row, j]
+            shown = {j: f"([{name}] − {origin:.5g})" if origin else f"[{name}]"}
+            if not np.isnan(knot):
+                shown[j + len(self.names)] = f"max([{name}] − {knot:.5g}, 0)"
+            terms.setdefault(f"effect_{source}", []).extend(
+                f"{self.coefficients[row, i]:.4g} (± {errors[i]:.2g})·{term}"
+                for i, term in shown.items()
+            )
         return {
-            part: ("Regression", " + ".join(listed).replace("+ -", "− "))
+            part: ("Regression", " + ".join(listed).replace("+ -", "− ").replace("− -", "+ "))
             for part, listed in terms.items()
         }
 
@@ -126,10 +136,12 @@ class Effects:
         )
 
 
+def _terms(regressors: Array, knots: Array) -> Array:
+    return np.concatenate([regressors, hinges(regressors, knots)], axis=-1)
+
+
 def _regress(y: Array, x: Array, periods: Periods) -> tuple[Array, Array, Array, bool]:
-    both, seen = np.vstack([y, x]), ~np.isnan(y)
-    trend, seasons = STL().split(both, periods)
-    own = (both - trend - sum(seasons))[:, seen]
+    own, seen = unexplained(np.vstack([y, x]), periods), ~np.isnan(y)
     spread = np.sqrt((own[1:] ** 2).mean(axis=1))
     rounding = 1e-9 * np.abs(x[:, seen]).max(axis=1)
     kept = spread > LEAST_OWN_SPREAD * _yardstick(x[:, seen], spread) + rounding

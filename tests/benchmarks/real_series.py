@@ -49,8 +49,14 @@ CASES = (
 )
 # Origins are spread over this last share of a series.
 TEST_SHARE = 0.3
-# Demand rises on both sides of a comfortable temperature, in °C.
-COMFORT = {"vic_elec": 18.0, "bike_sharing_daily": 25.0}
+REGRESSORS = {
+    "vic_elec": {"holiday": bool, "temperature": float},
+    "bike_sharing_daily": {
+        "holiday": bool,
+        "weathersit": "category",
+        **dict.fromkeys(["temp", "hum", "windspeed"], float),
+    },
+}
 
 
 def read(folder: Path, case: Case) -> pd.DataFrame:
@@ -126,37 +132,22 @@ def score_defaults(folder: Path, cases: list[Case], count: int, plots: Path | No
         draw(drawn, plots)
 
 
-def regressor_sets(name: str, frame: pd.DataFrame) -> dict[str, pd.DataFrame | None]:
-    """Return no regressors, the file's own, and those with the temperature bent at comfort."""
-    if name == "vic_elec":
-        given = frame[["holiday", "temperature"]]
-    else:
-        given = frame[["holiday", "hum", "windspeed"]].assign(
-            weather=frame["weathersit"].astype("category"), temperature=41 * frame["temp"]
-        )
-    above = given["temperature"] - COMFORT[name]
-    bent = given.drop(columns="temperature").assign(
-        heating=(-above).clip(lower=0), cooling=above.clip(lower=0)
-    )
-    return {"No `X`": None, "As given": given, "Heating and cooling degrees": bent}
-
-
 def score_regressors(folder: Path, cases: list[Case], count: int, bag: bool) -> None:
-    """Print the errors with each set of regressors, whose future values are the true ones."""
+    """Print the errors without and with regressors, whose future values are the true ones."""
     forecasters = [STLComponentForecaster()]
     forecasters += [BaggedETSForecaster(n_members=20, random_state=0)] * bag
-    print("\n| MAE | Forecaster | No `X` | As given | Heating and cooling degrees |")
+    print("\n| MAE | Forecaster | No `X` | With `X` | Change |")
     print("|---|---|---|---|---|")
-    for case in (case for case in cases if case.name in COMFORT):
+    for case in (case for case in cases if case.name in REGRESSORS):
         frame = read(folder, case)
+        X = frame[list(REGRESSORS[case.name])].astype(REGRESSORS[case.name])
         for forecaster in forecasters:
-            errors = [
-                error(backtest(forecaster, frame[case.value], X, case, count))
-                for X in regressor_sets(case.name, frame).values()
-            ]
-            cells = " | ".join(f"{e:.0f} ({e / errors[0] - 1:+.0%})" for e in errors[1:])
-            name = type(forecaster).__name__
-            print(f"| {case.name} | `{name}` | {errors[0]:.0f} | {cells} |", flush=True)
+            plain, helped = (
+                error(backtest(forecaster, frame[case.value], given, case, count))
+                for given in (None, X)
+            )
+            cells = f"{plain:.0f} | {helped:.0f} | {helped / plain - 1:+.0%}"
+            print(f"| {case.name} | `{type(forecaster).__name__}` | {cells} |", flush=True)
 
 
 def draw(drawn: list, plots: Path) -> None:
