@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ def seconds(work):
     return time.perf_counter() - start
 
 
-def race(name, ours, peer, rounds=5, peer_runs=1):
+def race(name, ours, peer, rounds=7, peer_runs=1):
     """Print the best time of each, taken in turns after a first run that warms both up."""
     mine, theirs = np.min([(seconds(ours), seconds(peer)) for _ in range(rounds + 1)][1:], axis=0)
     theirs *= peer_runs
@@ -103,7 +104,7 @@ def threads(data):
     def work(n_jobs):
         return lambda: STLComponentForecaster(sp=12, n_jobs=n_jobs).fit(panel).predict(FH)
 
-    race("20,000 series, n_jobs=2 / n_jobs=1", work(2), work(1), rounds=2)
+    race("20,000 series, n_jobs=2 / n_jobs=1", work(2), work(1))
 
 
 def long_series(n):
@@ -156,13 +157,16 @@ for name in ("ensemble", "bagged-stl", "bes-rstl"):
 """
     for name, code in (("the default", first), ("everything", first + rest)):
         with tempfile.TemporaryDirectory() as cache:
-            took = seconds(lambda code=code, cache=cache: python(code, NUMBA_CACHE_DIR=cache))
+            took = seconds(partial(python, code, NUMBA_CACHE_DIR=cache))
         print(f"Import and first forecast with an empty cache, {name}: {took:.1f} s")
-    race(
-        "Import and first forecast / importing sktime's base",
-        lambda: python(first),
-        lambda: python("import sktime.forecasting.base"),
-    )
+    # An installed package has its bytecode, so let these processes write it.
+    both = [first, "import sktime.forecasting.base"]
+    runs = [
+        [seconds(partial(python, code, PYTHONDONTWRITEBYTECODE="")) for code in both]
+        for _ in range(9)
+    ]
+    ours, base = np.median(runs[1:], axis=0)
+    print(f"Import and first forecast: {ours:.2f} s, against {base:.2f} s to import sktime's base")
 
 
 def main():
