@@ -154,6 +154,8 @@ MONTHS = pd.date_range("2010-01-01", periods=96, freq="MS", unit="s")
     [
         (MONTHS.strftime("%Y%m"), "format='%Y%m'"),
         (MONTHS.strftime("%Y%m%d"), "format='%Y%m%d'"),
+        (pd.date_range("2010-12-01", periods=96).strftime("%Y%j"), "format='%Y%j'"),
+        (pd.period_range("1990", periods=96, freq="Q").strftime("%Y%q"), "for n in y.index"),
         (pd.date_range("2010", periods=96).strftime("%Y%m%d"), "format='%Y%m%d'"),
         (pd.date_range("2010", periods=96, freq="h").strftime("%Y%m%d%H"), "format='%Y%m%d%H'"),
         (pd.date_range("2010", periods=96, freq="W").strftime("%G%V"), "format='%G%V%u'"),
@@ -174,9 +176,9 @@ def test_integers_on_a_true_grid_may_have_gaps(y, first, step):
 
 
 def test_a_grid_that_is_mostly_holes_gets_a_warning(y):
-    quarters = 10 * (2000 + np.arange(96) // 4) + np.arange(96) % 4 + 1
+    bursts = 20 * (np.arange(96) // 4) + np.arange(96) % 4
     with pytest.warns(FallbackWarning, match="Most steps of the grid"):
-        STLComponentForecaster(sp=1).fit(y.set_axis(quarters))
+        STLComponentForecaster(sp=1).fit(y.set_axis(bursts))
 
 
 @pytest.mark.parametrize("index", ["MS", "integers"])

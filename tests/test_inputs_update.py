@@ -41,8 +41,9 @@ def test_frozen_updates_give_the_same_in_any_portions(forecaster, y):
     assert_allclose(forecaster.predict(YEAR), at_once.predict(YEAR))
 
 
-@pytest.mark.filterwarnings("ignore:.*y has jumped")
 def test_a_frozen_update_follows_a_raised_level(forecaster, y):
+    # Seasonal naive follows only a cycle later, and says so.
+    warnings.filterwarnings("ignore", ".*y has jumped")
     wandering = y + np.random.default_rng(1).normal(0, 3, 96).cumsum()
     plain, raised = (
         forecaster.clone().fit(wandering[:84]).update(wandering[84:] + rise, update_params=False)
@@ -70,10 +71,10 @@ def test_the_level_moves_as_the_frozen_smoothing_dictates(y):
     assert_allclose(moved(3), 1 - (1 - alpha) ** 3)
 
 
-@pytest.mark.filterwarnings("ignore:.*y has jumped")
 def test_a_frozen_update_keeps_lambda_and_the_components_sum(main, y):
     before = main.fit(y[:84]).lambda_
-    main.update(y[84:] * 1.5, update_params=False)
+    with pytest.warns(FallbackWarning, match="y has jumped"):
+        main.update(y[84:] * 1.5, update_params=False)
     assert main.lambda_ == before
     assert_allclose(main.components_.sum(axis=1)[84:], y[84:] * 1.5)
     assert_allclose(main.predict_components(YEAR).sum(axis=1), main.predict(YEAR))

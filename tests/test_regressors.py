@@ -113,3 +113,29 @@ def test_a_bent_response_is_followed_and_a_straight_one_stays_straight(main):
     assert (main.predict(days[400:], X) - truth).abs().mean() < 1
     assert np.ptp(main.components_["effect_price"] / X["price"][:400]) < 1e-9
     assert "max([heat] − " in str(main.summary())
+
+
+def test_the_spread_that_a_regressor_causes_does_not_choose_lambda(main, y, truth):
+    X = pd.DataFrame({"x": 30 * np.exp(np.random.default_rng(1).normal(size=120))}, truth.index)
+    forecast = main.fit(y + X["x"][:96], X).predict(YEAR, X)
+    assert main.lambda_ == 1
+    assert (forecast - truth - X["x"]).abs().mean() < 1.5
+
+
+def test_an_effect_in_proportion_to_the_level_keeps_the_logarithm(main, y, X):
+    assert main.fit(np.exp(y / 20 + 0.3 * X["promo"][:96]), X).lambda_ < 0.2
+
+
+def test_one_outlier_makes_no_bend(main, y, truth):
+    X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=120)}, truth.index)
+    y = y + 5 * X["x"][:96]
+    y[X["x"][:96].idxmax()] += 40
+    assert "max([x]" not in str(main.set_params(box_cox=None).fit(y, X).summary())
+
+
+def test_a_regressor_that_repeats_another_is_named_and_gets_no_effect(main, y, truth):
+    x = np.random.default_rng(1).normal(size=120)
+    X = pd.DataFrame({"x": x, "copy": 2 * x + 1}, truth.index)
+    with pytest.warns(FallbackWarning, match="'copy'"):
+        main.set_params(box_cox=None).fit(y + 5 * x[:96], X)
+    assert_allclose(main.components_["effect_x"], 5 * x[:96], atol=0.7)

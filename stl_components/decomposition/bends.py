@@ -15,12 +15,20 @@ QUANTILES = np.linspace(0.1, 0.9, 9)
 # −2 log-likelihood, which luck and autocorrelation seldom do.
 MIN_SHARE = 0.03
 MIN_GAIN = 30.0
+# Four standard deviations, in median absolute errors.
+OUTLIER = 6.0
 
 
 def unexplained(rows: Array, periods: Periods) -> Array:
     """Return what trend and seasons leave of each row, where the first row is observed."""
     trend, seasons = STL().split(rows + 0 * rows[0], periods)
     return (rows - trend - sum(seasons))[:, ~np.isnan(rows[0])]
+
+
+def beyond(rows: Array, design: Array) -> Array:
+    """Return what a regression on the rows of ``design`` leaves of each row."""
+    unit = by_row.ratio(design, np.linalg.norm(design, axis=1, keepdims=True))
+    return rows - np.linalg.lstsq(unit.T, rows.T, rcond=1e-8)[0].T @ unit
 
 
 def hinges(regressors: Array, knots: Array) -> Array:
@@ -42,8 +50,10 @@ def find_knots(y: Array, x: Array, periods: Periods) -> Array:
         both = np.vstack(
             [target, unexplained(np.vstack([y, hinges(x[j], tried[:, None])]), periods)[1:]]
         )
-        unit = by_row.ratio(design, np.linalg.norm(design, axis=1, keepdims=True))
-        rest = both - np.linalg.lstsq(unit.T, both.T, rcond=1e-8)[0].T @ unit
+        rest = beyond(both, design)
+        # One outlier is no bend.
+        limit = OUTLIER * np.median(np.abs(rest[0]))
+        rest[0] = beyond(np.clip(rest[:1], -limit, limit), design)[0]
         sizes = (rest**2).sum(axis=1)
         # Rounding is all that is left of a fit that was exact, or of a hinge that is a line.
         sizes[sizes < 1e-12 * (both**2).sum(axis=1)] = 0.0

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_components.decomposition.bends import find_knots, hinges, unexplained
+from stl_components.decomposition.bends import beyond, find_knots, hinges, unexplained
 from stl_components.saving import saved
 from stl_components.series import by_row
 from stl_components.series.batch import Array, Batch, Mask, Note, Periods
+from stl_components.series.box_cox import BoxCox
 
 # A regressor is lost in the trend and seasons if they leave less than this share of its spread.
 LEAST_OWN_SPREAD = 0.02
@@ -17,6 +18,8 @@ LEAST_OWN_SPREAD = 0.02
 ROUGH = 0.5
 # Each effect needs this many of the points that the seasons leave free.
 POINTS_PER_EFFECT = 3
+# STL's trend takes in a little of the noise, and leaves about this share of its variance.
+OWN_NOISE = 0.85
 
 
 @saved("effects")
@@ -49,7 +52,7 @@ class Effects:
         STL is linear, so this solves for effects, trend and seasons at once (Speckman 1988).
         Decomposing first and regressing afterwards lets trend and season soak up the effect.
 
-        On a ``bounded`` scale, a regressor that never comes near zero is measured from its mean:
+        On a ``bounded`` scale, a regressor that never reaches zero is measured from its mean:
         the trend at zero air pressure, say, would lie off the scale.
         """
         rows, k = len(batch.values), len(batch.regressor_names)
@@ -126,7 +129,8 @@ class Effects:
         crowded = [Note(text, "FallbackWarning", self.crowded)] if self.crowded.any() else []
         return tuple(crowded) + tuple(
             Note(
-                f"The regressor {name!r} is constant, or moves with the trend and seasons, so its "
+                f"The regressor {name!r} is constant, or moves with the trend, the seasons or "
+                "other regressors, so its "
                 "effect cannot be told from theirs and is set to zero.",
                 "FallbackWarning",
                 self.lost[:, j],
@@ -134,6 +138,23 @@ class Effects:
             for j, name in enumerate(self.names)
             if self.lost[:, j].any()
         )
+
+
+def scale_beside_effects(batch: Batch, scale: BoxCox) -> BoxCox:
+    """Set λ to 1 in the rows where the effects add up better without a transformation.
+
+    Guerrero's method would take the spread that a regressor causes for noise that grows with
+    the level. The two scales are compared by the likelihood of the remainder.
+    """
+    assert batch.regressors is not None
+    lambdas, transformed = scale.lambdas.copy(), scale.forward(batch.values)
+    for row in np.flatnonzero(lambdas < 1):
+        y, x = batch.values[row] / scale.unit[row], batch.regressors[row].T
+        own = unexplained(np.vstack([y, transformed[row], x]), batch.periods)
+        plain, bent = np.sqrt((beyond(own[:2], own[2:]) ** 2).mean(axis=1))
+        if plain < bent * np.exp((1 - lambdas[row]) * by_row.mean(np.log(y))):
+            lambdas[row] = 1.0
+    return replace(scale, lambdas=lambdas)
 
 
 def _terms(regressors: Array, knots: Array) -> Array:
@@ -145,19 +166,34 @@ def _regress(y: Array, x: Array, periods: Periods) -> tuple[Array, Array, Array,
     spread = np.sqrt((own[1:] ** 2).mean(axis=1))
     rounding = 1e-9 * np.abs(x[:, seen]).max(axis=1)
     kept = spread > LEAST_OWN_SPREAD * _yardstick(x[:, seen], spread) + rounding
-    unit = by_row.ratio(kept.astype(float), spread)
     free = seen.sum() - sum(period for period in periods if period % 1 == 0)
     crowded = bool(kept.any() and kept.sum() * POINTS_PER_EFFECT > free)
+    if not crowded:
+        kept &= _independent(own[1:] * kept[:, None])
+    unit = by_row.ratio(kept.astype(float), spread)
     if crowded:
         unit *= _strongest(own[0], own[1:] * unit[:, None], free)
     design = own[1:] * unit[:, None]
     inverse = np.linalg.pinv(design @ design.T, rcond=1e-10, hermitian=True)
     coefficients = inverse @ (design @ own[0])
-    scores = design * (own[0] - coefficients @ design)
+    errors = own[0] - coefficients @ design
+    scores = design * errors
     # Sums over blocks allow for errors that are correlated in time.
     blocks = np.add.reduceat(scores, np.arange(0, seen.sum(), round(seen.sum() ** 0.5)), axis=1)
     covariance = inverse @ (blocks @ blocks.T) @ inverse
+    # Those sums miss the error of an effect that rests on a few points, such as a step's.
+    plain = inverse.diagonal() * (errors @ errors) / max(free - kept.sum(), 1) / OWN_NOISE
+    covariance += np.diag(np.maximum(plain - covariance.diagonal(), 0.0))
     return coefficients * unit, covariance * np.outer(unit, unit), ~kept, crowded
+
+
+def _independent(design: Array) -> Mask:
+    """Return which rows are more than a combination of those before them."""
+    fresh = np.zeros(len(design), dtype=bool)
+    for j, row in enumerate(design):
+        rest = beyond(row[None], design[fresh]) if fresh.any() else row
+        fresh[j] = np.linalg.norm(rest) > 1e-6 * np.linalg.norm(row)
+    return fresh
 
 
 def _yardstick(x: Array, spread: Array) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_components.decomposition.base import Decomposer, Parts
-from stl_components.decomposition.effects import Effects
+from stl_components.decomposition.effects import Effects, scale_beside_effects
 from stl_components.saving import saved
 from stl_components.series.batch import Array, Batch, Note, Periods, season_names
 from stl_components.series.box_cox import BoxCox
@@ -55,6 +55,8 @@ class Split:
                 f"{np.nanmin(batch.values):g}. Decompose additively."
             )
         scale = BoxCox.fit(batch, 0 if decomposer.multiplicative else box_cox)
+        if scale.automatic and batch.regressors is not None:
+            scale = scale_beside_effects(batch, scale)
         values = scale.forward(batch.values)
         effects = Effects.fit(replace(batch, values=values), scale.bounded)
         return cls._of(batch, values, decomposer, scale, effects)

@@ -101,7 +101,7 @@ class FittedAutoregression(Fitted):
     fallbacks: tuple[Note, ...] = ()
 
     def forecast(self, future: Future) -> Array:
-        return self.run(future.horizon)[:, -future.horizon :]
+        return self.bridged().run(future.horizon)[:, -future.horizon :]
 
     def in_sample(self) -> Array:
         return self.run(0)
@@ -147,6 +147,22 @@ class FittedAutoregression(Fitted):
         for step in range(2):
             polynomial[:, 1:] -= (self.differences > step)[:, None] * polynomial[:, :-1]
         return -polynomial[:, 1:]
+
+    def bridged(self) -> FittedAutoregression:
+        """Return the model with the gaps of differenced rows filled from both sides.
+
+        Filled from before alone, the whole move across a gap would pass for one step's change.
+        """
+        gappy = np.flatnonzero(np.isnan(self.values).any(axis=1) & (self.differences > 0))
+        if not len(gappy):
+            return self
+        values, predictions = self.values.copy(), self.run(0)
+        for y, expected in ((values[row], predictions[row]) for row in gappy):
+            seen, gaps = np.flatnonzero(~np.isnan(y)), np.flatnonzero(np.isnan(y))
+            gaps = gaps[(gaps > seen[0]) & (gaps < seen[-1])]
+            before, after = (seen[np.searchsorted(seen, gaps) + k] for k in (-1, 0))
+            y[gaps] = expected[gaps] + (y - expected)[after] * (gaps - before) / (after - before)
+        return replace(self, values=values)
 
     def run(self, horizon: int) -> Array:
         """Return the predictions of the history and of ``horizon`` more steps."""

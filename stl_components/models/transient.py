@@ -116,7 +116,7 @@ class Transient:
 
     def _run(self, horizon: int) -> tuple[Array, Array]:
         """Return what lasts and the predictions of what fades, for ``horizon`` more steps too."""
-        model, mean = self.model, self.model.mean[:, None]
+        model, mean = self.model.bridged(), self.model.mean[:, None]
         predictions = model.run(horizon)
         values = by_row.padded(model.values, after=horizon, fill=np.nan)
         # An error counts 1 / (1 − Σφ) times toward the long run.

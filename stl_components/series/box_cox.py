@@ -167,7 +167,7 @@ class BoxCox:
             return (
                 "box_cox: none, as the series has zeros, or is too short or flat. It stays ≥ 0.",
             )
-        return (f"box_cox: λ = {self.lambdas[row]:g} makes the spread most even (Guerrero).",)
+        return (f"box_cox: λ = {self.lambdas[row]:g} suits the spread best (after Guerrero).",)
 
     def _columns(self, values: Array) -> tuple[Array, Array]:
         shape = (-1,) + (1,) * (values.ndim - 1)

@@ -15,6 +15,11 @@ FORMATS = {
     "%Y%m%d%H": ((1, 12), (1, 31), (0, 23)),
 }
 WEEKS = ((1, 53),)
+# Quarters and days of the year: digits after the year, greatest value, and how to convert.
+OTHER_CODES = (
+    (1, 4, "[f'{n // 10}Q{n % 10}' for n in y.index]"),
+    (3, 366, "y.index.astype(str), format='%Y%j'"),
+)
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 HOUR, DAY = 3600, 86400
 
@@ -37,6 +42,10 @@ def coded_dates(rows: Rows, gappy: Mask) -> dict[int, str]:
     new_year = labels[firsts] // 100 != labels[lasts] // 100
     weeks = everywhere(_parses(labels, WEEKS)) & new_year
     found["y.index.astype(str) + '1', format='%G%V%u'"] = weeks
+    for digits, greatest, arguments in OTHER_CODES:
+        years, field = np.divmod(labels, 10**digits)
+        valid = (field >= 1) & (field <= greatest) & (years >= FIRST_YEAR) & (years <= LAST_YEAR)
+        found[arguments] = everywhere(valid) & (years[firsts] != years[lasts])
     gaps = np.diff(labels, append=0)
     gaps[lasts] = 0
     steps = np.gcd.reduceat(gaps, firsts)

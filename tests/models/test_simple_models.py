@@ -85,3 +85,12 @@ def test_seasonal_naive_follows_a_short_fractional_period(period):
     wave = np.sin(2 * np.pi * np.arange(130) / period)
     forecast = SeasonalNaive(period).fit(pd.Series(wave[:100])).predict(steps(30))
     np.testing.assert_allclose(forecast, wave[100:], atol=0.05)
+
+
+def test_a_move_across_a_gap_is_not_taken_for_one_step():
+    y = pd.Series(lfilter([1], [1, -0.65], NOISE[:500]).cumsum())
+    model = Autoregression(1, 1).fit(y)
+    last = y.iloc[-1] + 25
+    model.update(pd.Series([last], [524]), update_params=False)
+    # A change of about 1 a step dies out within 0.65 / (1 − 0.65) more.
+    assert model.predict([10]).iloc[0] == pytest.approx(last + 1.9, abs=2)
