@@ -40,6 +40,12 @@ if TYPE_CHECKING:
 class ExplainedForecaster(BatchForecaster):
     """A batch forecaster whose models are ``Decomposed``."""
 
+    _tags = {
+        "capability:exogenous": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
+
     @property
     def components_(self) -> pd.DataFrame:
         """The parts of ``y`` on its own rows, in its units. Rows sum to ``y``.

@@ -68,12 +68,6 @@ class STLComponentForecaster(ExplainedForecaster):
     ['trend', 'seasonal', 'remainder']
     """
 
-    _tags = {
-        "capability:exogenous": True,
-        "capability:random_state": True,
-        "property:randomness": "derandomized",
-    }
-
     def __init__(
         self,
         trend: Any = None,

@@ -203,9 +203,7 @@ class FittedBag(Decomposed):
         return for_members(batch, self.split, values)
 
     def _effects(self, regressors: Array | None) -> Array | None:
-        if regressors is None:
-            return None
-        return sum(self.split.effects.parts(regressors).values()) - self.split.effects.at_centres()
+        return None if regressors is None else self.split.effects.above_mean(regressors)
 
     def _shifted(self, values: Array, shift: Array | None, rows: IntArray | None = None) -> Array:
         """Add ``shift`` (rows, steps) on the Box-Cox scale, which has nothing below zero."""
@@ -222,7 +220,7 @@ class FittedBag(Decomposed):
         if all(name in parts for name in names):
             levels = list(np.cumsum([self._by_row(parts[name]) for name in names], axis=0))
             return dict(zip(names, levels, strict=True))
-        # These members do not name their seasons, so the bootstrap's own are taken out.
+        # These members do not name their seasons, so those of the history are taken out.
         levels = [self._by_row(self.members.forecast(future))]
         for period, season in reversed(list(zip(split.periods, split.seasons, strict=True))):
             cycle = fit_seasonal_naive(Batch(season, (period,))).forecast(future)

@@ -36,12 +36,6 @@ from stl_components.series.history import to_pandas
 class Bag(ExplainedForecaster):
     """What the bagged forecasters share. A subclass writes ``_fit_members``."""
 
-    _tags = {
-        "capability:exogenous": True,
-        "capability:random_state": True,
-        "property:randomness": "derandomized",
-    }
-
     n_members: int
     decomposer: Any
     box_cox: float | str | None

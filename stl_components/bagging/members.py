@@ -91,7 +91,7 @@ def fit_ets_members(forms: IntArray, combine: str, n_members: int, replicas: Bat
 
     def fit_on_series(adjusted: Batch) -> Fitted:
         split = Split.fit(replicas, forecasting_stl(), None)
-        return fit(adjusted.part(split.trend + split.remainder))
+        return fit(adjusted.part(split.adjusted))
 
     return fit_adjusted(replicas.take(series), fit_on_series, reason)
 

@@ -114,5 +114,5 @@ def without_effects(batch: Batch, split: Split) -> Array:
     """Return the series as it would be if the regressors always had their mean effect."""
     if batch.regressors is None:
         return batch.values
-    effects = sum(split.effects.parts(batch.regressors).values()) - split.effects.at_centres()
+    effects = split.effects.above_mean(batch.regressors)
     return split.scale.inverse(split.scale.forward(batch.values) - effects)

@@ -90,6 +90,14 @@ class Effects:
                 parts[f"effect_{source}"] = parts.get(f"effect_{source}", 0.0) + effect
         return parts
 
+    def total(self, regressors: Array | None) -> Array | float:
+        """Return the sum of all effects, which is zero without regressors."""
+        return sum(self.parts(regressors).values())
+
+    def above_mean(self, regressors: Array) -> Array:
+        """Return the total effect less its mean over the history."""
+        return self.total(regressors) - self.at_centres()
+
     def loadings(self, regressors: Array | None) -> tuple[Array, ...]:
         """Return the forecast errors that come from errors of the coefficients.
 
@@ -130,8 +138,7 @@ class Effects:
         return tuple(crowded) + tuple(
             Note(
                 f"The regressor {name!r} is constant, or moves with the trend, the seasons or "
-                "other regressors, so its "
-                "effect cannot be told from theirs and is set to zero.",
+                "other regressors, so its effect cannot be told from theirs and is set to zero.",
                 "FallbackWarning",
                 self.lost[:, j],
             )

@@ -74,7 +74,7 @@ class Split:
         cls, batch: Batch, values: Array, decomposer: Decomposer, scale: BoxCox, effects: Effects
     ) -> Split:
         scale = scale.widened(batch.values)
-        rest = values - sum(effects.parts(batch.regressors).values())
+        rest = values - effects.total(batch.regressors)
         if decomposer.multiplicative:
             trend, factors = decomposer.checked_split(np.exp(rest), batch.periods)
             parts = Parts(np.log(trend), tuple(np.log(factor) for factor in factors))
@@ -82,6 +82,11 @@ class Split:
             parts = decomposer.checked_split(rest, batch.periods)
         remainder = rest - parts.trend - sum(parts.seasons)
         return cls(decomposer, scale, effects, batch.periods, batch.regressors, *parts, remainder)
+
+    @property
+    def adjusted(self) -> Array:
+        """Trend + remainder: the series without its seasons and effects."""
+        return self.trend + self.remainder
 
     def arrange(
         self, trend: Array, seasons: tuple[Array, ...], regressors: Array | None, remainder: Array

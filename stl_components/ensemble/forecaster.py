@@ -43,11 +43,6 @@ class MedianEnsemble(ExplainedForecaster):
     3
     """
 
-    _tags = {
-        "capability:exogenous": True,
-        "capability:random_state": True,
-        "property:randomness": "derandomized",
-    }
     _cost = BAG_MEMBERS
 
     def __init__(

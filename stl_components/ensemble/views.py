@@ -47,11 +47,11 @@ def cycle_length(split: Split) -> int:
 
 
 def _adjusted(split: Split) -> Batch:
-    return Batch(split.trend + split.remainder, split.periods)
+    return Batch(split.adjusted, split.periods)
 
 
 def _whole(split: Split) -> Batch:
-    return Batch(split.trend + split.remainder + sum(split.seasons), split.periods)
+    return Batch(split.adjusted + sum(split.seasons), split.periods)
 
 
 def _in_units(split: Split) -> Batch:

@@ -45,7 +45,7 @@ def hidden_variance(split: Split, season_age: int) -> Array:
 
 def recent_volatility(split: Split) -> Array:
     """Return a factor on the variance: above 1 if the series has lately moved more than usual."""
-    changes = np.diff(split.trend + split.remainder, axis=1)
+    changes = np.diff(split.adjusted, axis=1)
     squares, n = (changes - by_row.mean(changes)[:, None]) ** 2, changes.shape[1]
     weights = np.exp(np.arange(-n, 0) / (RECENT_SPAN * (n + 1))) + 0 * squares
     usual = by_row.mean(weights) * by_row.mean(squares)

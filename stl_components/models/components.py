@@ -44,7 +44,6 @@ def fit_components(batch: Batch, recipe: Recipe) -> FittedComponents:
     """Fit the recipe to every row."""
     own = batch.part(batch.values, batch.periods) if recipe.forward else batch
     split = Split.fit(own, recipe.decomposer, recipe.box_cox)
-    adjusted = split.trend + split.remainder
     mode = recipe.remainder if isinstance(recipe.remainder, str) else "model"
     transient = Transient.fit(split) if mode == "auto" else None
     trend, remainder = inputs(batch, split, mode, transient, recipe.forward)
@@ -59,7 +58,7 @@ def fit_components(batch: Batch, recipe: Recipe) -> FittedComponents:
         seasons=seasons,
         remainder=None if isinstance(recipe.remainder, str) else recipe.remainder(remainder),
         transient=transient,
-        judge=fit_blend(batch.part(adjusted)) if mode in ("drop", "model") else None,
+        judge=fit_blend(batch.part(split.adjusted)) if mode in ("drop", "model") else None,
         bias_adjust=recipe.bias_adjust,
         forward=recipe.forward,
         fallbacks=_flat_seasons(split, seasons) if recipe.seasonal else (),

@@ -25,7 +25,7 @@ def inputs(
     batch: Batch, split: Split, mode: str, transient: Transient | None, forward: bool
 ) -> tuple[Batch, Batch]:
     """Return what the trend's and the remainder's forecasters get."""
-    trend = split.trend + split.remainder if mode == "merge" else split.trend
+    trend = split.adjusted if mode == "merge" else split.trend
     if transient is not None:
         trend = transient.lasting()
     carrier = replace(batch, periods=()) if forward else batch.part(batch.values)
@@ -158,7 +158,7 @@ class FittedComponents(Decomposed):
 
     def _one_step(self) -> Array:
         split, rest = self.split, self.remainder or self.transient
-        known = sum(split.seasons) + sum(split.effects.parts(split.regressors).values())
+        known = sum(split.seasons) + split.effects.total(split.regressors)
         return self.trend.in_sample() + known + (rest.in_sample() if rest else 0.0)
 
     def _total(self, future: Future) -> Array:
@@ -200,7 +200,7 @@ class FittedComponents(Decomposed):
         def carry(model: Fitted, part: Batch) -> Fitted:
             return model.extend(part) if same_series else model.apply(part)
 
-        adjusted = batch.part(split.trend + split.remainder)
+        adjusted = batch.part(split.adjusted)
         transient = self.transient and self.transient.on(adjusted, same_series)
         trend, remainder = inputs(batch, split, self.mode, transient, self.forward)
         return replace(

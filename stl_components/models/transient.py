@@ -45,7 +45,7 @@ class Transient:
     @classmethod
     def fit(cls, split: Split) -> Transient:
         """Try both models on the rows that may need one, and keep the better if it firmly helps."""
-        adjusted, rest = split.trend + split.remainder, split.remainder
+        adjusted, rest = split.adjusted, split.remainder
         echo = by_row.ratio(by_row.mean(rest[:, 1:] * rest[:, :-1]), by_row.mean(rest**2))
         count, tilt = len(rest), by_row.line(adjusted)[1]
         aicc, d = np.full(count, np.inf), np.ones(count, np.int64)

@@ -5,23 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from stl_components.series.batch import IntArray, Mask
+from stl_components.series.calendar import DAY, PER_SECOND
 from stl_components.series.rows import Rows
 
 FIRST_YEAR, LAST_YEAR = 1600, 2200
-# The least and the greatest value of each pair of digits after the year.
-FORMATS = {
-    "%Y%m": ((1, 12),),
-    "%Y%m%d": ((1, 12), (1, 31)),
-    "%Y%m%d%H": ((1, 12), (1, 31), (0, 23)),
+# A field after the year: its digits, and its least and greatest value.
+MONTH, DATE, TIME = (2, 1, 12), (2, 1, 31), (2, 0, 23)
+FORMATS = {"%Y%m": (MONTH,), "%Y%m%d": (MONTH, DATE), "%Y%m%d%H": (MONTH, DATE, TIME)}
+# Weeks, quarters and days of the year, by the arguments that convert them. Within one year they
+# count steps truly.
+PARTS_OF_YEAR = {
+    "y.index.astype(str) + '1', format='%G%V%u'": (2, 1, 53),
+    "[f'{n // 10}Q{n % 10}' for n in y.index]": (1, 1, 4),
+    "y.index.astype(str), format='%Y%j'": (3, 1, 366),
 }
-WEEKS = ((1, 53),)
-# Quarters and days of the year: digits after the year, greatest value, and how to convert.
-OTHER_CODES = (
-    (1, 4, "[f'{n // 10}Q{n % 10}' for n in y.index]"),
-    (3, 366, "y.index.astype(str), format='%Y%j'"),
-)
-PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-HOUR, DAY = 3600, 86400
+HOUR = 3600
 
 
 def coded_dates(rows: Rows, gappy: Mask) -> dict[int, str]:
@@ -39,13 +37,9 @@ def coded_dates(rows: Rows, gappy: Mask) -> dict[int, str]:
         f"y.index.astype(str), format={form!r}": everywhere(_parses(labels, fields))
         for form, fields in FORMATS.items()
     }
-    new_year = labels[firsts] // 100 != labels[lasts] // 100
-    weeks = everywhere(_parses(labels, WEEKS)) & new_year
-    found["y.index.astype(str) + '1', format='%G%V%u'"] = weeks
-    for digits, greatest, arguments in OTHER_CODES:
-        years, field = np.divmod(labels, 10**digits)
-        valid = (field >= 1) & (field <= greatest) & (years >= FIRST_YEAR) & (years <= LAST_YEAR)
-        found[arguments] = everywhere(valid) & (years[firsts] != years[lasts])
+    for arguments, field in PARTS_OF_YEAR.items():
+        years = labels // 10 ** field[0]
+        found[arguments] = everywhere(_parses(labels, (field,))) & (years[firsts] != years[lasts])
     gaps = np.diff(labels, append=0)
     gaps[lasts] = 0
     steps = np.gcd.reduceat(gaps, firsts)
@@ -67,9 +61,9 @@ def coded_dates(rows: Rows, gappy: Mask) -> dict[int, str]:
     return problems
 
 
-def _parses(labels: IntArray, fields: tuple[tuple[int, int], ...]) -> Mask:
+def _parses(labels: IntArray, fields: tuple[tuple[int, int, int], ...]) -> Mask:
     valid = np.ones(len(labels), dtype=bool)
-    for least, greatest in reversed(fields):
-        labels, field = np.divmod(labels, 100)
+    for digits, least, greatest in reversed(fields):
+        labels, field = np.divmod(labels, 10**digits)
         valid &= (field >= least) & (field <= greatest)
     return valid & (labels >= FIRST_YEAR) & (labels <= LAST_YEAR)
