@@ -5,17 +5,19 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from stl_components.decomposition.split import check_decomposer
+from stl_components.algorithms.blend import fit_blend
+from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
+from stl_components.components.method import Fit, Recipe, fit_components
+from stl_components.components.split import check_decomposer
+from stl_components.core.batch import Batch
+from stl_components.core.box_cox import check_box_cox
+from stl_components.core.fitted import Fitted
 from stl_components.decomposition.stl import forecasting_stl
-from stl_components.explained import ExplainedForecaster
+from stl_components.delegation import as_forecaster, fit_model
+from stl_components.explain.forecaster import ExplainedForecaster
 from stl_components.limits import check_choice
-from stl_components.models.components import Fit, Recipe, fit_components
-from stl_components.models.delegation import as_forecaster, fit_model
-from stl_components.models.fitted import Fitted
-from stl_components.models.seasonal_naive import SeasonalNaive, fit_seasonal_naive
-from stl_components.models.trend_blend import TrendBlend, fit_blend
-from stl_components.series.batch import Batch
-from stl_components.series.box_cox import check_box_cox
+from stl_components.models.seasonal_naive import SeasonalNaive
+from stl_components.models.trend_blend import TrendBlend
 
 
 class STLComponentForecaster(ExplainedForecaster):

@@ -24,16 +24,21 @@ Class = TypeVar("Class", bound=type)
 
 _CLASSES: dict[str, type] = {}
 _TAGS: dict[type, str] = {}
+_RENAMED: dict[str, dict[str, str]] = {}
 
 
-def saved(tag: str) -> Callable[[Class], Class]:
-    """Register a dataclass under a tag, which files hold in place of its import path."""
+def saved(tag: str, **renamed: str) -> Callable[[Class], Class]:
+    """Register a dataclass under a tag, which files hold in place of its import path.
+
+    ``renamed`` leads from a field's name in older files to its name now.
+    """
 
     def register(cls: Class) -> Class:
         if tag in _BUILDERS or _CLASSES.get(tag, cls).__qualname__ != cls.__qualname__:
             raise ValueError(f"The tag {tag!r} is taken. Give {cls.__name__} another.")
         _CLASSES[tag] = cls
         _TAGS[cls] = tag
+        _RENAMED[tag] = renamed
         return cls
 
     return register
@@ -85,7 +90,8 @@ def _decode(value: Any, seen: dict[int, Any]) -> Any:
                 f"The saved model has a part {value[TAG]!r} that this stl-components does not "
                 "know. Upgrade with: pip install -U stl-components"
             )
-        seen[id(value)] = build(**_decode(value["fields"], seen))
+        names, fields = _RENAMED.get(value[TAG], {}), _decode(value["fields"], seen)
+        seen[id(value)] = build(**{names.get(name, name): one for name, one in fields.items()})
     return seen[id(value)]
 
 

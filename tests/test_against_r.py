@@ -7,10 +7,10 @@ from scipy.special import ndtri
 from sktime.forecasting.naive import NaiveForecaster
 
 from stl_components import ETS, STL, Theta, make_variant
+from stl_components.algorithms.arima import FittedARIMA
+from stl_components.core.batch import Batch, Future
+from stl_components.core.box_cox import BoxCox
 from stl_components.models.arima import AutoARIMA
-from stl_components.models.arima_fitted import FittedARIMA
-from stl_components.series.batch import Batch, Future
-from stl_components.series.box_cox import BoxCox
 from tests.reference.r_results import R, series
 
 FH = np.arange(1, 25)

@@ -11,7 +11,7 @@ from sktime.base import load
 from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components.saving import FORMAT_VERSION, TAG, dump_state, load_state
-from tests.models.toy import Drift, line, months, panel
+from tests.estimator.toy import Drift, line, months, panel
 
 INDEXES = {
     "months": months(30),
@@ -30,7 +30,7 @@ class PlainUnpickler(pickle.Unpickler):
     """Admits arrays, indexes and the estimator's own class, as darts' loader does."""
 
     def find_class(self, module, name):
-        plain = ("numpy._core", "numpy.core", "pandas.", "tests.models.toy", "pyarrow")
+        plain = ("numpy._core", "numpy.core", "pandas.", "tests.estimator.toy", "pyarrow")
         if not (module.startswith(plain) or module in ("numpy", "pandas", "builtins", "datetime")):
             raise pickle.UnpicklingError(f"{module}.{name}")
         assert name not in ("FittedDrift", "time", "timezone")

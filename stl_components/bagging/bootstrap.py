@@ -9,9 +9,9 @@ import pandas as pd
 
 from stl_components.bagging.replicas import Bootstrap, bootstrap_stl, check_bootstrap
 from stl_components.decomposition.transformer import PandasTransformer
+from stl_components.estimator.nested import NestedDefaults
+from stl_components.estimator.protocol import as_seed
 from stl_components.limits import check_size
-from stl_components.models.nested import NestedDefaults
-from stl_components.models.protocol import as_seed
 from stl_components.series import chunks as chunking
 from stl_components.series.history import Data, History
 from stl_components.series.periods import check_sp

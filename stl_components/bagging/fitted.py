@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
 from stl_components.bagging.replicas import Bootstrap, for_members, without_effects
-from stl_components.decomposition.split import Split
-from stl_components.models.distribution import Analytic, Distribution, Simulated
-from stl_components.models.fitted import Components, Decomposed, Description, Fitted
-from stl_components.models.seasonal_naive import fit_seasonal_naive
-from stl_components.models.stacked import Stacked
-from stl_components.models.uncertainty import Uncertainty
+from stl_components.components.split import Split
+from stl_components.core import by_row
+from stl_components.core.arrays import Array, IntArray, Mask
+from stl_components.core.batch import Batch, Future, Note, season_names
+from stl_components.core.distribution import Analytic, Distribution, Simulated
+from stl_components.core.fitted import Components, Decomposed, Description, Fitted
+from stl_components.core.stacked import Stacked
+from stl_components.core.uncertainty import Uncertainty
 from stl_components.saving import saved
-from stl_components.series import by_row
-from stl_components.series.batch import Array, Batch, Future, IntArray, Mask, Note, season_names
 
 AGGREGATES = ("trimmed_mean", "median", "mean")
 # Cut from each end by the trimmed mean (Petropoulos, Hyndman and Bergmeir 2018).

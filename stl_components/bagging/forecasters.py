@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stl_components.algorithms.ets import forms as ets_forms
 from stl_components.bagging.fitted import AGGREGATES, FittedBag
 from stl_components.bagging.members import (
     Members,
@@ -19,16 +20,15 @@ from stl_components.bagging.members import (
     fit_together,
 )
 from stl_components.bagging.replicas import Bootstrap, bootstrap_stl, check_bootstrap
-from stl_components.explained import ExplainedForecaster
+from stl_components.core.batch import Batch
+from stl_components.core.fitted import Fitted
+from stl_components.delegation import as_forecaster, fit_model
+from stl_components.engine.outputs import VALUE, Output, Query, Results
+from stl_components.estimator.base import BatchForecaster
+from stl_components.explain.forecaster import ExplainedForecaster
 from stl_components.forecaster import STLComponentForecaster
 from stl_components.limits import check_choice
-from stl_components.models import ets_forms
-from stl_components.models.base import BatchForecaster
-from stl_components.models.delegation import as_forecaster, fit_model
 from stl_components.models.ets import ETS
-from stl_components.models.fitted import Fitted
-from stl_components.models.measures import VALUE, Measure, Query, Results
-from stl_components.series.batch import Batch
 from stl_components.series.chunks import spread
 from stl_components.series.history import to_pandas
 
@@ -54,17 +54,23 @@ class Bag(ExplainedForecaster):
         With regressors, their effect is replaced by its mean.
         """
         state = self._fitted_state()
-        pieces = [(piece.chunk.take(piece.rows), piece) for piece in state.pieces]
-        each = [_bag(piece.fitted).replicas[piece.rows].swapaxes(1, 2) for _, piece in pieces]
-        laid = spread(state.history, [chunk for chunk, _ in pieces], each)
+        fitted_chunks = [
+            (fitted_chunk.chunk.take(fitted_chunk.rows), fitted_chunk)
+            for fitted_chunk in state.fitted_chunks
+        ]
+        each = [
+            _bag(fitted_chunk.fitted).replicas[fitted_chunk.rows].swapaxes(1, 2)
+            for _, fitted_chunk in fitted_chunks
+        ]
+        laid = spread(state.history, [chunk for chunk, _ in fitted_chunks], each)
         return state.history.frame(laid, range(self.n_members))
 
     @property
     def forms_(self) -> pd.Series | pd.DataFrame:
         """The model that each member chose, or "dropped". Several series have a row each."""
         names = self._fitted_state().by_series(
-            lambda piece: list(
-                map(_bag(piece.fitted).member_names, range(len(piece.chunk.series)))
+            lambda fitted_chunk: list(
+                map(_bag(fitted_chunk.fitted).member_names, range(len(fitted_chunk.chunk.series)))
             ),
             "form",
         )
@@ -269,7 +275,7 @@ class BaggedETSForecaster(Bag):
 
 
 @dataclass(frozen=True, eq=False)
-class _Members(Measure):
+class _Members(Output):
     count: int
     gaps = True
 

@@ -8,17 +8,18 @@ from functools import partial
 
 import numpy as np
 
+from stl_components.algorithms.ets.fitted import FittedETS
+from stl_components.algorithms.ets.seasons import fit_forms, needs_stl, unused_season
 from stl_components.bagging.fitted import FittedBag, member_weights, weighted
 from stl_components.bagging.replicas import Bootstrap
-from stl_components.decomposition.split import Split
+from stl_components.components.method import fit_adjusted, flat_season, probe_steps
+from stl_components.components.split import Split
+from stl_components.core.arrays import Array, IntArray, Mask
+from stl_components.core.batch import Batch, Future, Note
+from stl_components.core.fitted import Fitted
+from stl_components.core.stacked import Stacked, each_row
 from stl_components.decomposition.stl import forecasting_stl
-from stl_components.models.components import fit_adjusted, flat_season, probe_steps
-from stl_components.models.ets import fit_forms, needs_stl, unused_season
-from stl_components.models.ets_fitted import FittedETS
-from stl_components.models.fitted import Fitted
-from stl_components.models.parallel import Workers
-from stl_components.models.stacked import Stacked, each_row
-from stl_components.series.batch import Array, Batch, Future, IntArray, Mask, Note
+from stl_components.engine.parallel import Workers
 
 # A member has exploded if, within two cycles and at least this many steps, it strays from the
 # members' median by more than so many ranges of the data.

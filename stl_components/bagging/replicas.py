@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from stl_components.components.split import Split, check_decomposer
+from stl_components.core.arrays import Array, IntArray, Periods
+from stl_components.core.batch import Batch
+from stl_components.core.box_cox import check_box_cox
 from stl_components.decomposition.base import Decomposer
-from stl_components.decomposition.split import Split, check_decomposer
 from stl_components.decomposition.stl import STL, forecasting_stl
 from stl_components.limits import MAX_LENGTH, MAX_MEMBERS, check_count, check_size
 from stl_components.saving import saved
-from stl_components.series.batch import Array, Batch, IntArray, Periods
-from stl_components.series.box_cox import check_box_cox
 
 # The published settings for a series without a season.
 PLAIN_BLOCK = 8

@@ -15,15 +15,15 @@ from sktime.base import BaseObject
 from sktime.datatypes._dtypekind import DtypeKind
 from sktime.forecasting.base import ForecastingHorizon
 
+from stl_components.core.arrays import Array
 from stl_components.darts.conversion import all_times_after, column_orders, to_series
 from stl_components.darts.explained import Explained
 from stl_components.darts.foreign import ForeignTwin
 from stl_components.darts.twin import BatchTwin, Case, Twin
+from stl_components.estimator.base import BatchForecaster
+from stl_components.estimator.protocol import as_seed
 from stl_components.limits import MAX_HORIZON, MAX_PATHS, check_count
-from stl_components.models.base import BatchForecaster
-from stl_components.models.protocol import as_seed
 from stl_components.saving import dump_state, load_state
-from stl_components.series.batch import Array
 
 
 class TwinModel(Explained):

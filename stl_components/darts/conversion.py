@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from darts import TimeSeries
 
-from stl_components.series.batch import Array
+from stl_components.core.arrays import Array
 from stl_components.series.history import Data
 
 # Series that lie more steps apart than this are not put on one grid of labels.

@@ -12,7 +12,7 @@ from darts import TimeSeries
 
 from stl_components.darts.conversion import Orders, as_target, in_order, position, times_after
 from stl_components.darts.twin import BatchTwin, Case, Twin
-from stl_components.models.protocol import from_mtype
+from stl_components.estimator.protocol import from_mtype
 from stl_components.series.horizon import as_horizon
 
 if TYPE_CHECKING:

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from stl_components.core import by_row
+from stl_components.core.arrays import Array
+from stl_components.core.calendar import month_rule
+from stl_components.core.uncertainty import Uncertainty
 from stl_components.darts.conversion import as_target, rows_at, times_after, to_frame
 from stl_components.darts.twin import Case, Twin, warn_refitted
-from stl_components.models.uncertainty import Uncertainty
 from stl_components.saving import saved
-from stl_components.series import by_row
-from stl_components.series.batch import Array
-from stl_components.series.calendar import month_rule
 
 # The quantiles between which samples are interpolated. They are closest in the tails.
 LOWER = np.array([0.0005, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])

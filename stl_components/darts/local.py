@@ -15,10 +15,10 @@ from darts.models.forecasting.forecasting_model import (
 from sktime.forecasting.base import BaseForecaster
 
 from stl_components.bagging.forecasters import BaggedETSForecaster
+from stl_components.core.arrays import Array
 from stl_components.darts.base import TwinModel
 from stl_components.darts.twin import Case
 from stl_components.forecaster import STLComponentForecaster
-from stl_components.series.batch import Array
 
 
 class LocalModel(TwinModel, TransferableFutureCovariatesLocalForecastingModel):

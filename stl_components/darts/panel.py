@@ -9,6 +9,7 @@ import numpy as np
 from darts import TimeSeries
 from darts.models.forecasting.forecasting_model import GlobalForecastingModel
 
+from stl_components.core.arrays import Array
 from stl_components.darts.base import TwinModel
 from stl_components.darts.local import LocalModel
 from stl_components.darts.twin import (
@@ -19,7 +20,6 @@ from stl_components.darts.twin import (
     warn_refitted,
     warn_skipped,
 )
-from stl_components.series.batch import Array
 
 MAX_SEARCH = 200
 

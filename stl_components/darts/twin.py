@@ -13,16 +13,10 @@ import numpy as np
 import pandas as pd
 from darts import TimeSeries
 
-from stl_components.darts.conversion import (
-    all_times_after,
-    as_target,
-    position,
-    rows_at,
-    to_frame,
-)
+from stl_components.core.arrays import Array
+from stl_components.darts.conversion import all_times_after, as_target, position, rows_at, to_frame
 from stl_components.errors import FallbackWarning, SkippedSeriesWarning
 from stl_components.saving import saved
-from stl_components.series.batch import Array
 from stl_components.series.chunks import caller_level
 
 # Fewer equal values than this may be a coincidence, so they do not show that two series are one.
@@ -162,9 +156,9 @@ class BatchTwin(Twin):
     def _can_apply(self, cases: Sequence[Case]) -> bool:
         """Whether every series has the two cycles that a fitted season needs."""
         state, width = self.forecaster._model, self.cases[0].series.n_components
-        for piece in state.pieces:
-            needed = 2 * max(piece.chunk.batch.periods, default=0)
-            for number in piece.series:
+        for fitted_chunk in state.fitted_chunks:
+            needed = 2 * max(fitted_chunk.chunk.batch.periods, default=0)
+            for number in fitted_chunk.series:
                 values = cases[number // width].series.values(copy=False)[:, number % width]
                 # Leading zeros may be cut off as the time before a launch.
                 seen = np.flatnonzero(~np.isnan(values))

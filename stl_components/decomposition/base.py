@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from stl_components.core.arrays import Array, Periods
+from stl_components.core.batch import Batch, Note, season_names
 from stl_components.decomposition.transformer import PandasTransformer, is_plain_pandas
 from stl_components.series import chunks as chunking
-from stl_components.series.batch import Array, Batch, Note, Periods, season_names
 from stl_components.series.history import Data, History, to_pandas
 from stl_components.series.periods import check_sp
 from stl_components.series.rows import Rows

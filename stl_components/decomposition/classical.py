@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from stl_components.core.arrays import Array, Periods
+from stl_components.core.batch import Note
+from stl_components.core.by_row import cycles, interpolate
 from stl_components.decomposition.base import Decomposer, Parts, check_model, harmonic_notes
 from stl_components.decomposition.harmonics import harmonic_season
 from stl_components.decomposition.smoothing import extend, moving_average
-from stl_components.series.batch import Array, Note, Periods
-from stl_components.series.by_row import cycles, interpolate
 
 # The textbook's 5-MA, for data without a season.
 PLAIN_WINDOW = 5

@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+from stl_components.core.arrays import Array, Periods
 from stl_components.decomposition.base import Decomposer, Parts
 from stl_components.decomposition.classical import split_by_averages
 from stl_components.decomposition.harmonics import MAX_HARMONICS, harmonic_season
 from stl_components.limits import check_count
-from stl_components.series.batch import Array, Periods
 
 
 class Fourier(Decomposer):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_components.series.batch import Array
+from stl_components.core.arrays import Array
 
 Complex = NDArray[np.complex128]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_components.series.batch import Array
+from stl_components.core.arrays import Array
 
 # On simulated level shifts, periods 4 to 288, these end within about 1% of the optimum that a
 # linear program finds. A fixed count keeps each row independent of the others.

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from stl_components.core import by_row
+from stl_components.core.arrays import Array, Periods
 from stl_components.decomposition.base import Parts
-from stl_components.series import by_row
-from stl_components.series.batch import Array, Periods
 
 # A quick and a slow seasonal window, in cycles.
 WINDOWS = (5, 35)

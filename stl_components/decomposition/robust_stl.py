@@ -9,17 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from stl_components.core.arrays import Array, Periods
+from stl_components.core.batch import Note
+from stl_components.core.by_row import interpolate
 from stl_components.decomposition.base import Decomposer, Parts, harmonic_notes
 from stl_components.decomposition.harmonics import harmonic_season
 from stl_components.decomposition.l1_trend import l1_trend
-from stl_components.decomposition.smoothing import (
-    interpolate_by_position,
-    median,
-    moving_average,
-)
+from stl_components.decomposition.smoothing import interpolate_by_position, median, moving_average
 from stl_components.limits import check_count
-from stl_components.series.batch import Array, Note, Periods
-from stl_components.series.by_row import interpolate
 
 # A shift gains one term for each step of the period, while noise gains about the period's root,
 # so λ₁ must follow both. Tuned on simulated level shifts at periods 12, 50 and 288.

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from stl_components.series import by_row
-from stl_components.series.batch import Array
+from stl_components.core import by_row
+from stl_components.core.arrays import Array
 
 
 def interpolate_by_position(values: Array, period: int) -> Array:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from stl_components.core import by_row
+from stl_components.core.arrays import Array, Periods
+from stl_components.core.batch import Note
 from stl_components.decomposition.base import Decomposer, Parts, harmonic_notes
 from stl_components.decomposition.harmonics import harmonic_season
 from stl_components.decomposition.refinement import WINDOWS, blend_windows, shrink_seasons
 from stl_components.kernels.stl import stl
 from stl_components.limits import MAX_LENGTH, check_count
-from stl_components.series import by_row
-from stl_components.series.batch import Array, Note, Periods
 
 Window = int | str | None
 

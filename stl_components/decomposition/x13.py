@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from stl_components.core.arrays import Array, Periods
 from stl_components.decomposition.base import Decomposer, Parts, check_model
 from stl_components.errors import FallbackWarning
-from stl_components.series.batch import Array, Periods
 
 # The program's own limits. It holds 780 points or 85 years, forecasts included, and each
 # missing value takes one of its 80 regressors.

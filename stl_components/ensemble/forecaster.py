@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from stl_components.decomposition.split import check_decomposer
+from stl_components.algorithms.blend import fit_blend
+from stl_components.components.calibration import TAIL_FREEDOM
+from stl_components.components.fitted import FittedComponents
+from stl_components.components.method import Recipe, fit_components
+from stl_components.components.split import check_decomposer
+from stl_components.core import by_row
+from stl_components.core.arrays import Array
+from stl_components.core.batch import Batch, Future, Note, season_names
+from stl_components.core.box_cox import check_box_cox
+from stl_components.core.distribution import Analytic, Distribution
+from stl_components.core.fitted import Components, Decomposed, Description, Fitted
 from stl_components.decomposition.stl import forecasting_stl
 from stl_components.ensemble.views import BAG_MEMBERS, VIEWS, cycle_length, views_for
-from stl_components.explained import ExplainedForecaster
-from stl_components.models.calibration import TAIL_FREEDOM
-from stl_components.models.components import Recipe, fit_components
-from stl_components.models.components_fitted import FittedComponents
-from stl_components.models.distribution import Analytic, Distribution
-from stl_components.models.fitted import Components, Decomposed, Description, Fitted
-from stl_components.models.trend_blend import fit_blend
+from stl_components.explain.forecaster import ExplainedForecaster
 from stl_components.saving import saved
-from stl_components.series import by_row
-from stl_components.series.batch import Array, Batch, Future, Note, season_names
-from stl_components.series.box_cox import check_box_cox
 
 
 class MedianEnsemble(ExplainedForecaster):

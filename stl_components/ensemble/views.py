@@ -11,16 +11,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stl_components.algorithms.autoregression import fit_autoregression
+from stl_components.algorithms.blend import fit_blend
+from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
 from stl_components.bagging.forecasters import BaggedETSForecaster
-from stl_components.decomposition.split import Split
+from stl_components.components.method import Recipe, fit_components
+from stl_components.components.split import Split
+from stl_components.core import by_row
+from stl_components.core.arrays import Array
+from stl_components.core.batch import Batch, Future
+from stl_components.core.fitted import Fitted
 from stl_components.decomposition.stl import STL, forecasting_stl
-from stl_components.models.autoregression_fitted import fit_autoregression
-from stl_components.models.components import Recipe, fit_components
-from stl_components.models.fitted import Fitted
-from stl_components.models.seasonal_naive import fit_seasonal_naive
-from stl_components.models.trend_blend import fit_blend
-from stl_components.series import by_row
-from stl_components.series.batch import Array, Batch, Future
 
 BAG_MEMBERS = 30
 # Without a season, this many steps stand in for a cycle.

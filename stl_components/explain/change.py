@@ -8,10 +8,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from stl_components.core.arrays import IntArray, Mask
 from stl_components.errors import FallbackWarning
 from stl_components.explain.view import ForecastView, SeriesView
 from stl_components.limits import check_choice
-from stl_components.series.batch import IntArray, Mask
 from stl_components.series.chunks import caller_level
 
 

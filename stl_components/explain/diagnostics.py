@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from stl_components.core.arrays import Array, Periods
 from stl_components.explain.view import SeriesView
-from stl_components.series.batch import Array, Periods
 
 LEVEL = 0.05
 LEAST_POINTS = 8

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stl_components.core.arrays import Array, Periods
 from stl_components.explain.diagnostics import LONGEST_PERIOD, autocorrelations
 from stl_components.explain.drawing import (
     LITERAL,
@@ -17,7 +18,6 @@ from stl_components.explain.drawing import (
     time_axis,
 )
 from stl_components.explain.view import SeriesView
-from stl_components.series.batch import Array, Periods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

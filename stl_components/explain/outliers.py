@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from stl_components.core.arrays import Array, Mask, Periods
 from stl_components.decomposition.stl import STL
 from stl_components.explain.view import SeriesView
-from stl_components.series.batch import Array, Mask, Periods
 
 # The standard deviation of a normal variable, over its median absolute deviation.
 MAD_TO_SD = 1.4826

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stl_components.models.fitted import Description
-from stl_components.series.batch import Array, IntArray, Periods
-from stl_components.series.box_cox import BoxCox
+from stl_components.core.arrays import Array, IntArray, Periods
+from stl_components.core.box_cox import BoxCox
+from stl_components.core.fitted import Description
 
 # Variation below this share of a series' size is rounding error.
 ROUNDING = 1e-10

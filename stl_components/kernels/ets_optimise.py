@@ -14,14 +14,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_components.kernels.ets_loss import (
-    ALPHA,
-    BETA,
-    GAMMA,
-    LEVEL,
-    TAPE_ROWS,
-    loss_and_gradient,
-)
+from stl_components.kernels.ets_loss import ALPHA, BETA, GAMMA, LEVEL, TAPE_ROWS, loss_and_gradient
 from stl_components.kernels.jit import Array, IntArray, helper, kernel
 from stl_components.kernels.lanes import WIDTH, Lanes, load, splat, store, tape, where
 

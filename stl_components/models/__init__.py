@@ -1,1 +1,1 @@
-"""Models that work on batches, each with a thin sktime face."""
+"""The component models as sktime forecasters."""

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from stl_components.limits import check_count
-from stl_components.models.autoregression_fitted import (
+from stl_components.algorithms.autoregression import (
     MAX_ORDER,
     FittedAutoregression,
     fit_autoregression,
 )
-from stl_components.models.base import BatchForecaster
-from stl_components.series.batch import Batch
+from stl_components.core.batch import Batch
+from stl_components.estimator.base import BatchForecaster
+from stl_components.limits import check_count
 
 
 class Autoregression(BatchForecaster):

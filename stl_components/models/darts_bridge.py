@@ -10,13 +10,13 @@ from typing import Any, Self
 import numpy as np
 from sktime.forecasting.base import ForecastingHorizon
 
+from stl_components.core.arrays import IntArray
+from stl_components.engine.outputs import VALUE
+from stl_components.engine.prediction import Answer
 from stl_components.errors import FallbackWarning
+from stl_components.estimator.protocol import MTYPES, PandasForecaster
+from stl_components.foreign.darts_fitted import N_SAMPLES, FittedDarts, own_random_state
 from stl_components.limits import MAX_LENGTH, check_count, check_size
-from stl_components.models.darts_fitted import N_SAMPLES, FittedDarts, own_random_state
-from stl_components.models.measures import VALUE
-from stl_components.models.prediction import Answer
-from stl_components.models.protocol import MTYPES, PandasForecaster
-from stl_components.series.batch import IntArray
 from stl_components.series.chunks import caller_level
 from stl_components.series.history import Data, History, to_pandas
 from stl_components.series.horizon import Outlook, Request

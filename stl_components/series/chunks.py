@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from stl_components import errors
+from stl_components.core.arrays import Array, IntArray
+from stl_components.core.batch import Batch, Note
 from stl_components.saving import saved
-from stl_components.series.batch import Array, Batch, IntArray, Note
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
 from stl_components.series.periods import check_sp, resolve

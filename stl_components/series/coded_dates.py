@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_components.series.batch import IntArray, Mask
-from stl_components.series.calendar import DAY, PER_SECOND
+from stl_components.core.arrays import IntArray, Mask
+from stl_components.core.calendar import DAY, PER_SECOND
 from stl_components.series.rows import Rows
 
 FIRST_YEAR, LAST_YEAR = 1600, 2200

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from stl_components.series.batch import Array
+from stl_components.core.arrays import Array
 
 MIN_LENGTH = 12
 MIN_CYCLES = 2.5

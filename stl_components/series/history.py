@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from stl_components.core.arrays import Array, IntArray, Mask
+from stl_components.core.calendar import Calendar
 from stl_components.limits import MAX_MAGNITUDE, check_size
 from stl_components.saving import saved
-from stl_components.series.batch import Array, IntArray, Mask
-from stl_components.series.calendar import Calendar
 from stl_components.series.inference import infer
 from stl_components.series.layout import Layout
 from stl_components.series.regressors import Encoding, as_floats, is_numeric

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.limits import MAX_HORIZON, MAX_LENGTH, check_size
-from stl_components.series.batch import Array, IntArray, Mask
 from stl_components.series.history import Data, History, as_frame
 from stl_components.series.regressors import fill
 from stl_components.series.rows import owners

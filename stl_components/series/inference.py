@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from stl_components.limits import MAX_LENGTH
-from stl_components.series.batch import IntArray, Mask
-from stl_components.series.calendar import (
+from stl_components.core.arrays import IntArray, Mask
+from stl_components.core.calendar import (
     FIRST_BUSINESS_DAY,
     LAST_BUSINESS_DAY,
     MONTH_END,
@@ -23,6 +22,7 @@ from stl_components.series.calendar import (
     months_of,
     wall_clock,
 )
+from stl_components.limits import MAX_LENGTH
 from stl_components.series.coded_dates import coded_dates
 from stl_components.series.rows import Rows, first_in_each
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stl_components.core.arrays import IntArray, Mask
+from stl_components.core.calendar import Calendar
 from stl_components.saving import saved
-from stl_components.series.batch import IntArray, Mask
-from stl_components.series.calendar import Calendar
 from stl_components.series.rows import Rows, owners
 
 

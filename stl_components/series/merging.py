@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stl_components.core.arrays import IntArray
 from stl_components.errors import FallbackWarning
-from stl_components.series.batch import IntArray
 from stl_components.series.chunks import caller_level
 from stl_components.series.history import Data, History, as_frame, read_values, to_pandas
 from stl_components.series.layout import Layout

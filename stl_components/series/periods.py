@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
+from stl_components.core.arrays import Array, IntArray, Periods
+from stl_components.core.batch import Note
+from stl_components.core.calendar import DAY, PER_SECOND, Calendar, month_rule
 from stl_components.limits import MAX_LENGTH
-from stl_components.series.batch import Array, IntArray, Note, Periods
-from stl_components.series.calendar import DAY, PER_SECOND, Calendar, month_rule
 from stl_components.series.detection import detect
 
 YEAR = 365.25

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stl_components.core.arrays import Array, IntArray
 from stl_components.limits import MAX_MAGNITUDE
 from stl_components.saving import saved
-from stl_components.series.batch import Array, IntArray
 
 # More levels than this are an identifier or free text, and their dummies would fill memory.
 MAX_LEVELS = 1000

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stl_components.series.batch import IntArray, Mask
+from stl_components.core.arrays import IntArray, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from statsforecast.models import AutoETS
 
-from stl_components.models.ets_estimation import estimate
-from stl_components.models.ets_forms import LETTERS, allowed_forms
+from stl_components.algorithms.ets.estimation import estimate
+from stl_components.algorithms.ets.forms import LETTERS, allowed_forms
 from tests.benchmarks import competitions
 
 

@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
+from stl_components.core.batch import Note
 from stl_components.decomposition.base import Decomposer, Parts
 from stl_components.decomposition.classical import Classical
 from stl_components.errors import FallbackWarning, ShortSeriesWarning
-from stl_components.series.batch import Note
 
 TIME = np.arange(96)
 TREND, SEASON = 100 + 0.5 * TIME, 10 * np.sin(2 * np.pi * TIME / 12)

@@ -4,10 +4,10 @@ import pytest
 from sktime.datasets import load_airline
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
+from stl_components.algorithms.ets.estimation import estimate
+from stl_components.algorithms.ets.forms import allowed_forms
 from stl_components.kernels.ets_loss import ALPHA, BETA, GAMMA, PHI, SEASON
 from stl_components.kernels.ets_run import run
-from stl_components.models.ets_estimation import estimate
-from stl_components.models.ets_forms import allowed_forms
 
 AIRLINE = load_airline().to_numpy()
 KINDS = {"N": None, "A": "add", "M": "mul"}

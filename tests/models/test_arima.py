@@ -8,11 +8,11 @@ from scipy.signal import lfilter
 from statsforecast.models import AutoARIMA as PeerARIMA
 
 from stl_components import STL, STLComponentForecaster, make_variant
+from stl_components.algorithms import arima_search
+from stl_components.algorithms.arima import FittedARIMA
+from stl_components.core.batch import Batch, Future
 from stl_components.errors import FallbackWarning, ShortSeriesWarning
-from stl_components.models import arima
 from stl_components.models.arima import AutoARIMA
-from stl_components.models.arima_fitted import FittedARIMA
-from stl_components.series.batch import Batch, Future
 
 FH = np.arange(1, 7)
 
@@ -135,7 +135,7 @@ def test_a_long_period_is_left_to_stl_with_a_warning():
 
 
 def test_a_long_series_is_searched_at_its_end(monkeypatch):
-    monkeypatch.setattr(arima, "MAX_SEARCHED", 60)
+    monkeypatch.setattr(arima_search, "MAX_SEARCHED", 60)
     y = (ar1(200, phi=0.2) + 0.5).cumsum()
     assert fitted(y).forecast(Future(6)) == pytest.approx(fitted(y[-60:]).forecast(Future(6)))
 
@@ -162,7 +162,7 @@ def test_trend_and_remainder_get_the_period_only_if_they_ask(monkeypatch, sp, pe
         periods.append(max(row.periods, default=1))
         return FittedARIMA(row.values)
 
-    monkeypatch.setattr(arima, "_search", spy)
+    monkeypatch.setattr(arima_search, "_search", spy)
     STLComponentForecaster(AutoARIMA(sp), None, AutoARIMA(sp), 4, STL()).fit(quarterly(24))
     assert periods == [period, period]
 

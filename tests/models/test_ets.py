@@ -5,13 +5,13 @@ from sktime.datasets import load_airline
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from stl_components import ETS
+from stl_components.algorithms.ets.forms import allowed_forms, form_name
 from stl_components.errors import FallbackWarning
-from stl_components.models.ets_forms import allowed_forms, form_name
 from tests.samples import monthly, signal, steps
 
 
 def chosen(model):
-    return model._model.pieces[0].fitted.describe(0).lines()[0]
+    return model._model.fitted_chunks[0].fitted.describe(0).lines()[0]
 
 
 def test_the_default_search_has_fifteen_forms_and_nineteen_with_multiplicative_trends():
@@ -41,7 +41,7 @@ def test_forecast_and_interval_match_statsmodels():
 def test_simulated_variance_matches_the_closed_form():
     y = pd.Series(100 * np.exp(np.random.default_rng(0).normal(0, 0.05, 200).cumsum()))
     model = ETS("MNN").fit(y)
-    fitted = model._model.pieces[0].fitted
+    fitted = model._model.fitted_chunks[0].fitted
     alpha, level, sigma = fitted.final[0, 0, 0], fitted.final[0, 0, 4], fitted.sigma[0, 0]
     expected = level**2 * ((1 + alpha**2 * sigma**2) ** np.arange(12) * (1 + sigma**2) - 1)
     np.testing.assert_allclose(model.predict_var(steps(12)).to_numpy().ravel(), expected, rtol=0.08)
@@ -59,7 +59,7 @@ def test_a_frozen_update_moves_the_level_by_alpha():
     rng = np.random.default_rng(1)
     y = pd.Series(rng.normal(size=100).cumsum() + 2 * rng.normal(size=100))
     model = ETS("ANN").fit(y)
-    alpha, before = model._model.pieces[0].fitted.final[0, 0, 0], model.predict([1]).iloc[0]
+    alpha, before = model._model.fitted_chunks[0].fitted.final[0, 0, 0], model.predict([1]).iloc[0]
     model.update(pd.Series([before + 50], [100]), update_params=False)
     assert 0.1 < alpha < 0.9
     assert model.predict([1]).iloc[0] == pytest.approx(before + 50 * alpha)

@@ -7,7 +7,7 @@ from statsmodels.tsa.forecasting.theta import ThetaModel
 from statsmodels.tsa.stattools import kpss as peer_kpss
 
 from stl_components import Autoregression, SeasonalNaive, Theta
-from stl_components.models.autoregression_fitted import fit_autoregression, kpss
+from stl_components.algorithms.autoregression import fit_autoregression, kpss
 from stl_components.models.trend_blend import TrendBlend
 from tests.samples import as_frame, monthly, steps
 

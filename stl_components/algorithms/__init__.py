@@ -1,0 +1,1 @@
+"""Models on arrays, with no pandas and no sktime."""

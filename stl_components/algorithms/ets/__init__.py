@@ -1,0 +1,1 @@
+"""Exponential smoothing: its forms, their estimation and the choice between them."""

@@ -1,0 +1,169 @@
+"""Predictive distributions: one source for quantiles, variances and paths."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from stl_components.core import by_row
+from stl_components.core.arrays import Array, IntArray, Mask
+from stl_components.core.box_cox import BoxCox
+from stl_components.core.uncertainty import Uncertainty
+from stl_components.errors import FallbackWarning
+
+# Paths behind a simulated quantile. A 2.5% quantile then has a standard error of 0.04 σ.
+N_PATHS = 4000
+# Very long horizons get fewer paths, down to a floor, so that memory stays in bounds.
+MAX_SIMULATED_VALUES = 8_000_000
+MIN_PATHS = 200
+# Intervals are integrals, not samples: they use the same draws whatever the random_state.
+INTEGRATION_SEED = 0
+# Errors stop at this many standard deviations. Unbounded heavy tails have no finite variance
+# once a logarithm is inverted.
+TAIL_BOUND = 6.0
+
+
+def path_count(horizon: int) -> int:
+    """Return how many paths stand for a distribution over this horizon."""
+    return int(np.clip(MAX_SIMULATED_VALUES // horizon, MIN_PATHS, N_PATHS))
+
+
+class Distribution(ABC):
+    """The joint distribution of some steps, for each row of a batch."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The number of rows, and the horizon."""
+
+    @abstractmethod
+    def quantiles(self, alpha: Array) -> Array:
+        """Return quantiles, (rows, len(alpha), horizon)."""
+
+    @abstractmethod
+    def variance(self) -> Array:
+        """Return variances, (rows, horizon)."""
+
+    @abstractmethod
+    def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
+        """Return one random path for each of these rows, which may repeat."""
+
+    @abstractmethod
+    def ensemble(self) -> Array:
+        """Return fixed paths, (rows, paths, horizon), that have the quantiles above."""
+
+    def paths(self, n_paths: int, rng: np.random.Generator) -> Array:
+        """Return random paths, (rows, n_paths, horizon), independent between rows."""
+        rows, horizon = self.shape
+        return self.draw(np.repeat(np.arange(rows), n_paths), rng).reshape(rows, n_paths, horizon)
+
+    def _fixed_paths(self, row: int) -> Array:
+        rows = np.full(path_count(self.shape[1]), row)
+        return self.draw(rows, np.random.default_rng(INTEGRATION_SEED))
+
+
+@dataclass(frozen=True, eq=False)
+class Analytic(Distribution):
+    """A centre plus errors, on a Box-Cox scale or the data's own.
+
+    Attributes
+    ----------
+    centre : array (rows, horizon)
+    errors : Uncertainty
+    freedom : float or None
+        With a number, each error is mapped to Student's t with these degrees of freedom.
+    scale : BoxCox or None
+    """
+
+    centre: Array
+    errors: Uncertainty
+    freedom: float | None = None
+    scale: BoxCox | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.centre.shape
+
+    def quantiles(self, alpha: Array) -> Array:
+        deviation = np.sqrt(self.errors.variance())[:, None]
+        values = self.centre[:, None] + self._tails(special.ndtri(alpha))[:, None] * deviation
+        if self.scale is not None and self.scale.past_pole(values):
+            text = (
+                "Under a negative λ some upper limits are infinite, and are given as a huge number."
+            )
+            warnings.warn(f"{text} Use a box_cox of 0 or more.", FallbackWarning, stacklevel=2)
+        return values if self.scale is None else self.scale.inverse(values)
+
+    def variance(self) -> Array:
+        if self.freedom is None and self.scale is None:
+            return self.errors.variance()
+        scores = np.linspace(-4.5, 4.5, 61)
+        weights = np.exp(-(scores**2) / 2)[:, None]
+        weights /= weights.sum()
+        values = self.quantiles(special.ndtr(scores))
+        mean = (weights * values).sum(axis=1, keepdims=True)
+        return (weights * (values - mean) ** 2).sum(axis=1)
+
+    def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
+        deviation = np.sqrt(self.errors.variance())[rows]
+        scores = by_row.ratio(self.errors.draw(rows, rng), deviation)
+        grid = np.linspace(-TAIL_BOUND, TAIL_BOUND, 1201)
+        values = self.centre[rows] + np.interp(scores, grid, self._tails(grid)) * deviation
+        return values if self.scale is None else self.scale.take(rows).inverse(values)
+
+    def ensemble(self) -> Array:
+        order = np.stack([self._fixed_paths(row) for row in range(self.shape[0])]).argsort(axis=1)
+        count, paths = order.shape[1], np.empty(order.shape)
+        np.put_along_axis(paths, order, self.quantiles((np.arange(count) + 0.5) / count), axis=1)
+        return paths
+
+    def _tails(self, scores: Array) -> Array:
+        """Map normal scores to the errors' own shape."""
+        if self.freedom is not None:
+            lower = special.ndtr(-np.minimum(np.abs(scores), TAIL_BOUND))
+            scores = -np.sign(scores) * special.stdtrit(self.freedom, lower)
+        return np.clip(scores, -TAIL_BOUND, TAIL_BOUND)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated(Distribution):
+    """A distribution known by its paths. ``simulate`` is :meth:`Distribution.draw`.
+
+    ``exact``, if given, is a closed form and the rows for which it holds.
+    """
+
+    rows: int
+    horizon: int
+    simulate: Callable[[IntArray, np.random.Generator], Array]
+    exact: tuple[Analytic, Mask] | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.rows, self.horizon
+
+    def quantiles(self, alpha: Array) -> Array:
+        return self._each_row(lambda d: d.quantiles(alpha), lambda p: np.quantile(p, alpha, axis=0))
+
+    def variance(self) -> Array:
+        return self._each_row(Analytic.variance, lambda paths: paths.var(axis=0))
+
+    def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
+        return self.simulate(rows, rng)
+
+    def ensemble(self) -> Array:
+        return self._each_row(Analytic.ensemble, lambda paths: paths)
+
+    def _each_row(
+        self, closed: Callable[[Analytic], Array], reduce: Callable[[Array], Array]
+    ) -> Array:
+        if self.exact is None or not self.exact[1].any():
+            return np.stack([reduce(self._fixed_paths(row)) for row in range(self.rows)])
+        results = closed(self.exact[0])
+        for row in np.flatnonzero(~self.exact[1]).tolist():
+            results[row] = reduce(self._fixed_paths(row))
+        return results

@@ -1,0 +1,1 @@
+"""The regression in front of the decomposition, and its kinds of column."""

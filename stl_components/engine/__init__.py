@@ -1,0 +1,1 @@
+"""Many series as batches: the fitted state, updates, predictions and workers."""

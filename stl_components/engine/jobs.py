@@ -1,0 +1,249 @@
+"""The jobs that fit, extend or apply the model of one chunk of series."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_components.core.arrays import Array, IntArray
+from stl_components.core.batch import Batch, Note
+from stl_components.core.box_cox import OutsideScaleError
+from stl_components.core.fitted import Fitted
+from stl_components.engine.stale_parameters import jump_notes, left_constant
+from stl_components.saving import saved
+from stl_components.series.chunks import (
+    MIN_ZERO_RUN,
+    Chunk,
+    Reader,
+    groups,
+    launches,
+    observed_span,
+    split,
+)
+from stl_components.series.history import History
+from stl_components.series.layout import Layout
+from stl_components.series.merging import instances_in, same_calendar
+
+FILLER = -1
+
+_OUTSIDE_SCALE = Note(
+    "y has values that the fitted Box-Cox λ cannot transform, so the parameters could not be "
+    "kept and the series was fitted afresh.",
+    "FallbackWarning",
+)
+
+
+@saved("piece")
+@dataclass(frozen=True, eq=False)
+class FittedChunk:
+    """A chunk and its model.
+
+    A model cannot be cut by rows. When its series go separate ways, as in a ragged update,
+    each copy keeps every row, and those that it does not serve have the series ``FILLER``.
+    """
+
+    chunk: Chunk
+    fitted: Fitted
+
+    @property
+    def rows(self) -> IntArray:
+        """The rows that belong to a series."""
+        return np.flatnonzero(self.chunk.series != FILLER)
+
+    @property
+    def series(self) -> IntArray:
+        """The series of those rows."""
+        return self.chunk.series[self.rows]
+
+    def notes(self) -> tuple[Note, ...]:
+        """Return the notes of the input layer and of the model."""
+        return self.chunk.notes + tuple(self.fitted.notes())
+
+
+Outcome = tuple[list[FittedChunk], dict[int, Exception]]
+
+
+class SeriesError(Exception):
+    """Carries the number of a series and its error out of a worker."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Make the model of a chunk, and find by bisection the rows for which that fails.
+
+    With ``source``, ``make`` belongs to a model of that batch, and ``places`` are the rows of
+    it that the chunk's rows continue. ``refit`` serves a row that has left that model's scale.
+    With ``watch``, a row whose new points the model has not followed gets a warning.
+    """
+
+    make: Callable[[Batch], Fitted]
+    chunk: Chunk
+    source: Batch | None = None
+    places: IntArray | None = None
+    refit: Callable[[Batch], Fitted] | None = None
+    watch: bool = False
+
+    def run(self, skip: bool) -> Outcome:
+        """Return the models, and with ``skip`` the error of each series that has none."""
+        series = self.chunk.series
+        try:
+            chunk = self._filled()
+            fitted = self.make(chunk.batch)
+            if self.watch and self.source is not None:
+                jumps = jump_notes(fitted, chunk.batch.values, self.source.values.shape[1])
+                chunk = replace(chunk, notes=chunk.notes + jumps)
+            return [FittedChunk(chunk, fitted)], {}
+        except ImportError:
+            raise
+        except Exception as error:
+            if len(series) == 1 and self.refit and isinstance(error, OutsideScaleError):
+                noted = replace(self.chunk, notes=(*self.chunk.notes, _OUTSIDE_SCALE))
+                return Job(self.refit, noted).run(skip)
+            if len(series) == 1 and skip:
+                return [], {int(series[0]): error}
+            if len(series) == 1:
+                raise SeriesError(int(series[0]), error) from error
+        left, right = (
+            replace(
+                self,
+                chunk=self.chunk.take(rows),
+                places=None if self.places is None else self.places[rows],
+            ).run(skip)
+            for rows in np.array_split(np.arange(len(series)), 2)
+        )
+        return left[0] + right[0], left[1] | right[1]
+
+    def _filled(self) -> Chunk:
+        """Return the chunk with a row for each of the source's, in the source's order."""
+        source, places, chunk = self.source, self.places, self.chunk
+        if source is None or places is None:
+            return chunk
+        count, n = len(source.values), chunk.batch.values.shape[1]
+        if np.array_equal(places, np.arange(count)):
+            return chunk
+
+        def lay(own: Array, old: Array) -> Array:
+            rows = old[:, np.minimum(np.arange(n), old.shape[1] - 1)]
+            rows[:, -1] = np.where(np.isnan(rows[:, -1]), rows[:, 0], rows[:, -1])
+            rows[places] = own
+            return np.ascontiguousarray(rows)
+
+        def scatter(own: np.ndarray | None, other: object) -> np.ndarray:
+            assert own is not None
+            rows = np.full(count, other, dtype=own.dtype)
+            rows[places] = own
+            return rows
+
+        batch = chunk.batch
+        regressors = None
+        if batch.regressors is not None and source.regressors is not None:
+            regressors = lay(batch.regressors, source.regressors)
+        values, starts = lay(batch.values, source.values), scatter(batch.starts, source.starts)
+        notes = [
+            n if n.rows is None else replace(n, rows=scatter(n.rows, False)) for n in chunk.notes
+        ]
+        batch = replace(batch, values=values, regressors=regressors, starts=starts)
+        return Chunk(batch, scatter(chunk.series, FILLER), tuple(notes))
+
+
+def extension_jobs(
+    fitted_chunks: Iterable[FittedChunk], layout: Layout, history: History
+) -> list[Job]:
+    """Return jobs that carry models, fitted on ``layout``, over the same series in ``history``.
+
+    A series gets no job if its calendar has changed, it is now too short for its seasons, it has
+    left the constant that it was fitted to, or its launch has moved.
+    """
+    places = instances_in(history.layout, layout)
+    continued = same_calendar(history.layout, layout, places)
+    width, reader = len(layout.columns), Reader(history)
+    observed, lasts = observed_span(history)
+    usable = np.ones(history.layout.n_series, dtype=bool)
+    usable[list(history.problems)] = False
+    jobs = []
+    for fitted_chunk in fitted_chunks:
+        source, rows = fitted_chunk.chunk.batch, fitted_chunk.rows
+        assert source.starts is not None
+        instances, columns = np.divmod(fitted_chunk.series, width)
+        series = places[instances] * width + columns
+        firsts = history.slots(places[instances], source.starts[rows])
+        lengths = lasts[series] - firsts + 1
+        enough = lengths >= max(1, 2 * max(source.periods, default=0))
+        kept = np.flatnonzero(continued[instances] & usable[series] & enough)
+        zero = kept[history.values[observed[series[kept]], columns[kept]] == 0]
+        launched = launches(history, series[zero], observed[series[zero]], lasts[series[zero]])
+        kept = kept[~np.isin(kept, zero[launched != firsts[zero]])]
+        for group in (kept[group] for group in groups(lengths[kept])):
+            n = int(lengths[group[0]])
+            chunk = reader.chunk(series[group], firsts[group], n, source.seed)
+            stale = left_constant(source.values[rows[group]], chunk.batch.values)
+            if stale.all():
+                continue
+            if stale.any():
+                group, chunk = group[~stale], chunk.take(np.flatnonzero(~stale))
+            old_notes = fitted_chunk.chunk.take(rows[group]).notes
+            texts = {note.text for note in chunk.notes}
+            notes = (*(note for note in old_notes if note.text not in texts), *chunk.notes)
+            chunk = Chunk(replace(chunk.batch, periods=source.periods), chunk.series, notes)
+            # A cutoff that moved back leaves fewer points than the model has seen.
+            make = (
+                fitted_chunk.fitted.extend
+                if n >= source.values.shape[1]
+                else fitted_chunk.fitted.apply
+            )
+            jobs.append(Job(make, chunk, source, rows[group]))
+    return jobs
+
+
+def application_jobs(
+    fitted_chunks: Sequence[FittedChunk], layout: Layout, history: History
+) -> tuple[list[Job], dict[int, str]]:
+    """Return jobs that use fitted models on other series, and the series that can have none.
+
+    A series is in neither if its model was fitted to a constant that it does not share, or to
+    a run of zeros of the kind that it leaves out as the time before its launch.
+    """
+    observed, _ = observed_span(history)
+    owner, row = np.full((2, layout.n_series + 1), -1)
+    for number, fitted_chunk in enumerate(fitted_chunks):
+        owner[fitted_chunk.series], row[fitted_chunk.series] = number, fitted_chunk.rows
+    if layout.n_series == 1:
+        sources = np.zeros(history.layout.n_series, dtype=np.int64)
+    else:
+        known = layout.series_keys().to_flat_index()
+        sources = known.get_indexer(history.layout.series_keys().to_flat_index())
+    jobs: list[Job] = []
+    problems: dict[int, str] = {}
+    for chunk in split(history, None, late_start=True, seed=fitted_chunks[0].chunk.batch.seed):
+        owners = owner[sources[chunk.series]]
+        for group in groups(owners if layout.n_series > 1 else chunk.series):
+            part, fitted_chunk = chunk.take(group), fitted_chunks[owners[group[0]]]
+            if owners[group[0]] >= 0:
+                old = fitted_chunk.chunk.batch.values[row[sources[part.series]]]
+                assert part.batch.starts is not None
+                firsts = history.slots(history.layout.instance_of(part.series), part.batch.starts)
+                unlaunched = (firsts > observed[part.series]) & ~old[:, :MIN_ZERO_RUN].any(axis=1)
+                stale = left_constant(old, part.batch.values) | unlaunched
+                if stale.all():
+                    continue
+                part = part.take(np.flatnonzero(~stale)) if stale.any() else part
+            periods, n = fitted_chunk.chunk.batch.periods, part.batch.values.shape[1]
+            if owners[group[0]] < 0:
+                problem = (
+                    "No model was fitted to a series of this name. Use the names of the fitted "
+                    "data, or apply a forecaster that was fitted to one series."
+                )
+            elif n < 2 * max(periods, default=0):
+                problem = (
+                    f"y has {n} points, but the fitted model needs two full cycles of period "
+                    f"{max(periods):g}. Pass a longer series, or call fit."
+                )
+            else:
+                part = replace(part, batch=replace(part.batch, periods=periods))
+                places = row[sources[part.series]]
+                jobs.append(Job(fitted_chunk.fitted.apply, part, fitted_chunk.chunk.batch, places))
+                continue
+            problems.update(dict.fromkeys(part.series.tolist(), problem))
+    return jobs, problems

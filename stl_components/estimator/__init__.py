@@ -1,0 +1,1 @@
+"""What our estimators owe to sktime."""

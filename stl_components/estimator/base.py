@@ -1,0 +1,348 @@
+"""The sktime face of a model that works on batches."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from stl_components.core.batch import Batch
+from stl_components.core.fitted import Fitted
+from stl_components.engine import outputs, prediction
+from stl_components.engine.outputs import Output
+from stl_components.engine.parallel import Workers, thread_count
+from stl_components.engine.prediction import Answer
+from stl_components.engine.state import Fitter, State
+from stl_components.estimator.protocol import (
+    MTYPES,
+    PandasForecaster,
+    as_seed,
+    from_mtype,
+    on_rows_of,
+)
+from stl_components.limits import MAX_PATHS, check_count, check_size
+from stl_components.series.history import Data, History, read_values, to_pandas
+from stl_components.series.horizon import Request
+from stl_components.series.merging import (
+    merge,
+    same_columns,
+    visible_ends,
+    warn_if_moved_back,
+    warn_if_unused,
+)
+from stl_components.series.rows import Rows
+from stl_components.series.skipped import SkippedInstances
+
+
+class BatchForecaster(PandasForecaster):
+    """A forecaster for one series, several columns or a panel, given how to fit a batch.
+
+    A subclass writes ``_fit_batch``. These parameters are used if it has them: ``sp``,
+    ``random_state``, ``n_jobs``, ``verbose`` and ``on_error`` (``"raise"`` or ``"skip"``).
+    """
+
+    _tags = {
+        "authors": "stl-components developers",
+        "maintainers": "stl-components developers",
+        "y_inner_mtype": MTYPES,
+        "X_inner_mtype": MTYPES[1:],
+        "capability:multivariate": True,
+        "capability:exogenous": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+    }
+
+    # The work and memory of one series, relative to a plain model. It may be a property.
+    _cost: Any = 1
+
+    def _fit_batch(self, batch: Batch) -> Fitted:
+        """Return the model of every row. Read the parameters, and change nothing on ``self``."""
+        raise NotImplementedError
+
+    @property
+    def sp_(self) -> tuple[float, ...] | pd.Series:
+        """The seasonal periods in use, ``(1,)`` for none. For several series, a Series of them."""
+        return self._fitted_state().by_series(
+            lambda fitted_chunk: (
+                [fitted_chunk.chunk.batch.periods or (1,)] * len(fitted_chunk.chunk.series)
+            ),
+            "sp",
+        )
+
+    @property
+    def skipped_(self) -> dict[Any, str]:
+        """The reason, by name, for each series that ``on_error="skip"`` left out."""
+        state = self._fitted_state()
+        series = sorted(state.skipped)
+        keys = state.layout.series_keys()[series].tolist()
+        earlier = {} if state.left_out is None else state.left_out.by_series(state.layout)
+        return earlier | {key: state.skipped[n] for key, n in zip(keys, series, strict=True)}
+
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Return point forecasts, in the type and on the index of the fitted ``y``.
+
+        Parameters
+        ----------
+        fh : int, list, index or ForecastingHorizon, optional
+            Steps after the end of each series, or labels. Steps of 0 and below give one-step
+            predictions of the history. The default is the last ``fh`` passed.
+        X : DataFrame, optional
+            The regressors at ``fh``, if the model was fitted with any.
+        """
+        self.check_is_fitted()
+        return self._as_input_type(self._predict(self._check_fh(fh), self._check_X(X)[0]))
+
+    def sample_paths(
+        self, fh: Any = None, X: Any = None, n_paths: int = 1000, random_state: Any = None
+    ) -> pd.DataFrame:
+        """Return possible futures, with the right correlation between steps.
+
+        Parameters
+        ----------
+        fh, X
+            As in ``predict``.
+        n_paths : int, default 1000
+        random_state : int or numpy generator, optional
+            The default is the seed of the fit, so that every call gives the same paths.
+
+        Returns
+        -------
+        DataFrame
+            Time by path. For a ``y`` of several columns, the columns are (variable, path).
+        """
+        state = self._fitted_state()
+        n_paths = check_count("n_paths", n_paths, MAX_PATHS)
+        seed = state.seed if random_state is None else as_seed(random_state)
+        paths = outputs.Paths(n_paths, seed)
+        found = self._answer(self._check_fh(fh), self._check_X(X)[0], paths)
+        return to_pandas(found.layout, found.values, found.index, range(n_paths))
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return ``y`` minus its predictions: one step ahead inside the history, else forecasts.
+
+        Parameters
+        ----------
+        y : Series or DataFrame, optional
+            The default is the data seen so far. A missing value has a NaN residual.
+        X : DataFrame, optional
+            The regressors for rows of ``y`` past the cutoff.
+        """
+        state = self._current_state()
+        history = state.history
+        if y is None:
+            instances, positions = history.places()
+            values, found = history.values, history.present
+        else:
+            y = same_columns(state.layout, from_mtype(y, "y")[0])
+            rows = Rows.read(y.index, "y")
+            instances, positions, found = state.layout.locate(rows, "y")
+            if not found.all():
+                raise ValueError(
+                    f"y has a row for {y.index[rows.order][found.argmin()]}, which is not a step "
+                    "of a fitted series. Pass rows that are in the fitted data or continue it."
+                )
+            order = np.argsort(instances, kind="stable")
+            instances, positions = instances[order], positions[order]
+            values = read_values(y)[rows.order][order]
+        kept = found & state.served_instances()[instances]
+        request = Request.at(history, instances[kept], positions[kept])
+        request.check(history)
+        X = self._check_X(X)[0]
+        points = prediction.answer(state, request, X, outputs.Points(), self._workers())
+        residuals = values[kept][:, state.served().any(axis=0)] - points.values
+        return self._as_input_type(to_pandas(points.layout, residuals, points.index))
+
+    def apply(self, y: Any, X: Any = None) -> Self:
+        """Return a new forecaster that uses these fitted parameters on other data.
+
+        Nothing is estimated again, as with ``model=`` in R's ``stlm``; only the states are.
+
+        Parameters
+        ----------
+        y : Series or DataFrame
+            A model of one series applies to every series in ``y``. Models of several apply to
+            the series of the same name.
+        X : DataFrame, optional
+            The regressors of ``y``, if the model was fitted with any.
+        """
+        state = self._fitted_state()
+        other = self.clone()
+        X, y, _, _ = other._check_X_y(X=X, y=y)
+        encoding = state.history.encoding
+        if encoding is not None and X is None:
+            raise ValueError(f"The model was fitted with X. Pass the columns {encoding.columns}.")
+        warn_if_unused(state.history, X)
+        fitter = self._fitter()
+        history = History.read(y, X if encoding else None, skip=fitter.skip, encoding=encoding)
+        other._adopt(fitter.apply(state, history))
+        other._is_vectorized, other._state = False, "fitted"
+        if self._fh is not None and self._fh.is_relative:
+            other._fh = ForecastingHorizon(self._fh.to_pandas(), is_relative=True)
+        return other
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Add new points, and move the cutoff to the end of ``y``.
+
+        Parameters
+        ----------
+        y : Series or DataFrame
+            It may overlap the history, where its values win, or follow it after a gap. An
+            array follows the cutoff. If it ends before the cutoff, that moves back, with a warning.
+        X : DataFrame, optional
+            The regressors of ``y``, if the model was fitted with any.
+        update_params : bool, default True
+            Fit again on all the data. Otherwise only the states move.
+        """
+        y = self._after_cutoff(y)
+        return super().update(y, self._after_cutoff(on_rows_of(y, X)), update_params)
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """Call ``update``, then ``predict``. ``X`` has the rows that both need."""
+        self.check_is_fitted()
+        fh = self._check_fh(fh)
+        return self.update(y, X, update_params).predict(fh, X)
+
+    def _fit(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> Self:
+        fitter = self._fitter()
+        seed = as_seed(getattr(self, "random_state", None))
+        self._adopt(fitter.fit(History.read(y, X, skip=fitter.skip), seed))
+        return self
+
+    def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
+        state, fitter = self._model, self._fitter()
+        left_out = SkippedInstances.of(state.archive, state.left_out)
+        if left_out is not None:
+            y, left_out = left_out.sift(y, state.archive)
+            if not len(y):
+                return self
+        archive = merge(state.archive, y, X, skip=fitter.skip, relearn=update_params)
+        history = archive.until(visible_ends(archive, state.history, y))
+        warn_if_unused(state.history, X)
+        warn_if_moved_back(state.history, history)
+        if update_params:
+            self._adopt(replace(fitter.fit(history, state.seed, archive), left_out=left_out))
+        else:
+            moved = fitter.extend(state, history, archive, watch=not self._has_foreign_parts())
+            self._adopt(replace(moved, left_out=left_out), state)
+        return self
+
+    def _has_foreign_parts(self) -> bool:
+        """Whether some part is another library's, whose one-step predictions may be costly."""
+        parts = [part for part in self.get_params(deep=False).values() if hasattr(part, "predict")]
+        return any(not isinstance(p, BatchForecaster) or p._has_foreign_parts() for p in parts)
+
+    def _predict_moving_cutoff(self, y: Data, cv: Any, X: Any = None, **options: Any) -> Any:
+        # sktime counts windows in rows and steps back by the frequency, so close the gaps.
+        if y.index.nlevels == 1:
+            calendar = self._model.layout.calendars[0]
+            y = y.sort_index()
+            positions, exact = calendar.locate(y.index)
+            if exact.all() and y.index.is_unique:
+                steps = np.arange(positions[0], positions[-1] + 1)
+                y = y.set_axis(positions).reindex(steps)
+                y = y.set_axis(calendar.index(steps).rename(self._model.layout.time_name))
+        return super()._predict_moving_cutoff(y=y, cv=cv, X=X, **options)
+
+    def _predict(self, fh: ForecastingHorizon, X: Data | None) -> Data:
+        found = self._answer(fh, X, outputs.Points())
+        return to_pandas(found.layout, found.values, found.index)
+
+    def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Data:
+        found = self._answer(fh, X, outputs.Quantiles(np.array(alpha, dtype=float)))
+        return found.frame(found.values, alpha)
+
+    def _predict_interval(self, fh: ForecastingHorizon, X: Any, coverage: list[float]) -> Data:
+        alpha = 0.5 + np.outer(coverage, [-0.5, 0.5]).ravel()
+        found = self._answer(fh, X, outputs.Quantiles(alpha))
+        return found.frame(found.values, coverage, ["lower", "upper"])
+
+    def _predict_var(self, fh: ForecastingHorizon, X: Any = None, cov: bool = False) -> Data:
+        found = self._answer(fh, X, outputs.Variance())
+        if not cov:
+            return found.frame(found.values)
+        check_size("Use a shorter fh, or cov=False.", rows=found.values.size, steps=len(fh))
+        paths = self._answer(fh, X, outputs.Ensemble()).values
+        steps = found.index if found.layout.keys is None else fh.to_pandas()
+        covariances = prediction.covariances(found.values, paths, len(fh))
+        return to_pandas(found.layout, covariances, found.index, steps)
+
+    def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
+        from skpro.distributions import Empirical
+
+        found = self._answer(fh, X, outputs.Ensemble())
+        samples = found.samples()
+        return Empirical(
+            samples,
+            time_indep=marginal,
+            skip_init_sorted=True,
+            index=found.index,
+            columns=samples.columns,
+        )
+
+    def _check_X(self, X: Any = None) -> tuple[Data | None, None]:
+        X = self._check_X_y(X=self._after_cutoff(X))[0]
+        if self.is_fitted:
+            warn_if_unused(self._model.history, X)
+        return X, None
+
+    def _after_cutoff(self, data: Any) -> Any:
+        """Give a plain array, which has no index, the labels that follow the cutoff."""
+        if not isinstance(data, np.ndarray) or data.ndim not in (1, 2) or not self.is_fitted:
+            return data
+        history = self._model.history
+        positions = history.ends[0] + 1 + np.arange(len(data))
+        return pd.DataFrame(data, index=history.layout.calendars[0].index(positions))
+
+    def _adopt(self, state: State, before: State | None = None) -> None:
+        state.warn(before)
+        self._model = state
+        self._cutoff = self._model_cutoff = state.history.cutoff()
+        if self.get_config()["remember_data"]:
+            self._y, self._X = state.archive.frame(), state.archive.regressor_frame()
+
+    def _fitted_state(self) -> State:
+        self.check_is_fitted()
+        return self._model
+
+    def _current_state(self) -> State:
+        """Return the state at the cutoff, which ``update_predict`` moves without data."""
+        state = self._fitted_state()
+        if self._cutoff is self._model_cutoff or self._cutoff.equals(self._model_cutoff):
+            return state
+        layout = state.archive.layout
+        ends = np.concatenate([calendar.locate(self._cutoff)[0] for calendar in layout.calendars])
+        return self._fitter().extend(state, state.archive.until(ends[layout.which]), state.archive)
+
+    def _answer(self, fh: ForecastingHorizon, X: Data | None, output: Output) -> Answer:
+        state = self._current_state()
+        request = Request.of(state.history, fh, state.served_instances())
+        return prediction.answer(state, request, X, output, self._workers())
+
+    def _workers(self) -> Workers:
+        config = self.get_config()
+        backend = config["backend:parallel"]
+        return Workers(
+            thread_count(getattr(self, "n_jobs", 1)),
+            bool(getattr(self, "verbose", False)),
+            None if backend == "None" else backend,
+            config["backend:parallel:params"],
+        )
+
+    def _fitter(self) -> Fitter:
+        on_error = getattr(self, "on_error", "raise")
+        if on_error not in ("raise", "skip"):
+            raise ValueError(f"on_error must be 'raise' or 'skip', not {on_error!r}.")
+        workers = self._workers()
+        # Other processes get the settings alone, without the data of an earlier fit.
+        recipe = self if workers.backend is None else self.clone()
+        cost = self._cost() if callable(self._cost) else self._cost
+        sp = getattr(self, "sp", None)
+        return Fitter(recipe._fit_batch, sp, cost, on_error == "skip", workers)

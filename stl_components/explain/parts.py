@@ -1,0 +1,98 @@
+"""The components of a decomposed model, as outputs for its history and of its forecast."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stl_components.core.arrays import Array
+from stl_components.core.fitted import Decomposed, Fitted
+from stl_components.engine.outputs import Output, Query, Results
+from stl_components.engine.prediction import Answer
+from stl_components.engine.state import State
+from stl_components.series.history import to_pandas
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryParts(Output):
+    """The decomposition, and forecasts where the history ends in NaN.
+
+    With ``by_period``, a lone season is also named by its period, to line up with the seasons
+    of other series.
+    """
+
+    by_period: bool
+    transformed: bool = False
+    gaps = True
+
+    def width(self, steps: int) -> int:
+        return 4
+
+    def inside(self, query: Query) -> Results:
+        return self._named(query, decomposed(query.fitted).components(self.transformed))
+
+    def ahead(self, query: Query) -> Results:
+        return self._named(query, query.fitted.forecast_components(query.future, self.transformed))
+
+    def _named(self, query: Query, parts: Results) -> Results:
+        named = {}
+        for name, values in parts.items():
+            if name == "seasonal" and self.by_period:
+                if not query.periods:
+                    continue
+                name = f"seasonal_{query.periods[0]:.10g}"
+            named[name] = values[query.rows]
+        return named
+
+
+class ForecastParts(HistoryParts):
+    """Parts that sum to the prediction, inside the history too."""
+
+    gaps = False
+
+    def inside(self, query: Query) -> Results:
+        fitted = decomposed(query.fitted)
+        parts, predictions = fitted.components(self.transformed), fitted.in_sample()
+        if self.transformed:
+            known = _signal(fitted.components()), _signal(parts)
+            predictions = _transformed(predictions, *known, fitted.lambdas()[:, None])
+        return self._named(query, {**parts, "remainder": predictions - _signal(parts)})
+
+
+def _signal(parts: Results) -> Array:
+    return np.sum([values for name, values in parts.items() if name != "remainder"], axis=0)
+
+
+def _transformed(values: Array, known: Array, image: Array, power: Array) -> Array:
+    """Return the Box-Cox transform that takes ``known`` to ``image``, whatever its unit."""
+    with np.errstate(all="ignore"):
+        base = np.where(known > 0, 1 + power * image, 1.0)
+        ratio = np.maximum(values / np.where(known > 0, known, 1.0), np.finfo(float).tiny)
+        result = np.where(power == 0, image + np.log(ratio), (base * ratio**power - 1) / power)
+    return np.where(np.isnan(power), values, result)
+
+
+def named_by_period(state: State) -> bool:
+    """Return whether any series has several seasons."""
+    return any(len(fitted_chunk.chunk.batch.periods) > 1 for fitted_chunk in state.fitted_chunks)
+
+
+def parts_frame(found: Answer) -> pd.DataFrame:
+    """Return the parts as columns: trend, seasons from short to long, effects, remainder."""
+
+    def rank(name: str) -> tuple[int, float]:
+        kind, _, period = name.partition("_")
+        order = {"trend": 0, "seasonal": 1, "remainder": 3}.get(kind, 2)
+        return order, float(period) if order == 1 and period else 0.0
+
+    names = sorted(found.results, key=rank)
+    values = np.stack([found.results[name] for name in names], axis=-1)
+    return to_pandas(found.layout, values, found.index, names)
+
+
+def decomposed(fitted: Fitted) -> Decomposed:
+    """Return a model that is known to split its history."""
+    assert isinstance(fitted, Decomposed)
+    return fitted

@@ -1,0 +1,1 @@
+"""Another library's model as a component."""
