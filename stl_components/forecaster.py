@@ -10,17 +10,17 @@ from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
 from stl_components.components.method import Fit, Recipe, fit_components
 from stl_components.components.split import check_decomposer
 from stl_components.core.batch import Batch
-from stl_components.core.box_cox import check_box_cox
-from stl_components.core.fitted import Fitted
+from stl_components.core.box_cox import ScaleChoice, check_box_cox
+from stl_components.core.fitted import Decomposed, Fitted
+from stl_components.decomposing import DecomposingForecaster
 from stl_components.decomposition.stl import forecasting_stl
 from stl_components.delegation import as_forecaster, fit_model
-from stl_components.explain.forecaster import ExplainedForecaster
 from stl_components.limits import check_choice
 from stl_components.models.seasonal_naive import SeasonalNaive
 from stl_components.models.trend_blend import TrendBlend
 
 
-class STLComponentForecaster(ExplainedForecaster):
+class STLComponentForecaster(DecomposingForecaster):
     """Split a series into trend, seasons and remainder, forecast each, and add them up.
 
     Parameters
@@ -84,6 +84,11 @@ class STLComponentForecaster(ExplainedForecaster):
         n_jobs: int = 1,
         verbose: bool = False,
         on_error: str = "raise",
+        holidays: Any = None,
+        calendar: bool | str = "auto",
+        shocks: Any = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        pool: bool = False,
     ) -> None:
         self.trend = trend
         self.seasonal = seasonal
@@ -97,6 +102,11 @@ class STLComponentForecaster(ExplainedForecaster):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.on_error = on_error
+        self.holidays = holidays
+        self.calendar = calendar
+        self.shocks = shocks
+        self.bounds = bounds
+        self.pool = pool
         super().__init__()
 
     def __post_init__(self) -> None:
@@ -116,7 +126,7 @@ class STLComponentForecaster(ExplainedForecaster):
     def _defaults(self) -> dict[str, Any]:
         return {"trend": TrendBlend(), "seasonal": SeasonalNaive(), "decomposer": forecasting_stl()}
 
-    def _fit_batch(self, batch: Batch) -> Fitted:
+    def _fit_method(self, batch: Batch, box_cox: ScaleChoice) -> Decomposed:
         takers = self._takers()
         forward = self.exogenous == "forward" and batch.regressors is not None
         if forward and not any(model.get_tag("capability:exogenous") for model in takers.values()):
@@ -128,7 +138,7 @@ class STLComponentForecaster(ExplainedForecaster):
         recipe = Recipe(
             trend=fits.get("trend", fit_blend),
             decomposer=self.decomposer.clone() if self.decomposer else forecasting_stl(),
-            box_cox=self.box_cox,
+            box_cox=box_cox,
             seasonal=None if self.seasonal is None else self._fit_season,
             remainder=fits.get("remainder", self.remainder or "auto"),
             bias_adjust=bool(self.bias_adjust),

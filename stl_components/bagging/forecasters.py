@@ -21,11 +21,12 @@ from stl_components.bagging.members import (
 )
 from stl_components.bagging.replicas import Bootstrap, bootstrap_stl, check_bootstrap
 from stl_components.core.batch import Batch
-from stl_components.core.fitted import Fitted
+from stl_components.core.box_cox import ScaleChoice
+from stl_components.core.fitted import Decomposed, Fitted
+from stl_components.decomposing import DecomposingForecaster
 from stl_components.delegation import as_forecaster, fit_model
 from stl_components.engine.outputs import VALUE, Output, Query, Results
 from stl_components.estimator.base import BatchForecaster
-from stl_components.explain.forecaster import ExplainedForecaster
 from stl_components.forecaster import STLComponentForecaster
 from stl_components.limits import check_choice
 from stl_components.models.ets import ETS
@@ -33,7 +34,7 @@ from stl_components.series.chunks import spread
 from stl_components.series.history import to_pandas
 
 
-class Bag(ExplainedForecaster):
+class Bag(DecomposingForecaster):
     """What the bagged forecasters share. A subclass writes ``_fit_members``."""
 
     n_members: int
@@ -93,9 +94,9 @@ class Bag(ExplainedForecaster):
     def _defaults(self) -> dict[str, Any]:
         return {"decomposer": bootstrap_stl()}
 
-    def _fit_batch(self, batch: Batch) -> Fitted:
+    def _fit_method(self, batch: Batch, box_cox: ScaleChoice) -> Decomposed:
         bootstrap = Bootstrap.of(self)
-        split = bootstrap.split(batch, self.box_cox)
+        split = bootstrap.split(batch, box_cox)
         replicas = bootstrap.replicas(batch, split)
         members = self._fit_members(replicas)
         on_series = getattr(self, "combine", None) == "refit"
@@ -151,6 +152,11 @@ class BaggedForecaster(Bag):
         n_jobs: int = 1,
         verbose: bool = False,
         on_error: str = "raise",
+        holidays: Any = None,
+        calendar: bool | str = "auto",
+        shocks: Any = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        pool: bool = False,
     ) -> None:
         self.forecaster = forecaster
         self.n_members = n_members
@@ -163,6 +169,11 @@ class BaggedForecaster(Bag):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.on_error = on_error
+        self.holidays = holidays
+        self.calendar = calendar
+        self.shocks = shocks
+        self.bounds = bounds
+        self.pool = pool
         super().__init__()
 
     def __post_init__(self) -> None:
@@ -239,6 +250,11 @@ class BaggedETSForecaster(Bag):
         verbose: bool = False,
         on_error: str = "raise",
         combine: str = "weighted",
+        holidays: Any = None,
+        calendar: bool | str = "auto",
+        shocks: Any = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        pool: bool = False,
     ) -> None:
         self.model = model
         self.damped = damped
@@ -253,6 +269,11 @@ class BaggedETSForecaster(Bag):
         self.verbose = verbose
         self.on_error = on_error
         self.combine = combine
+        self.holidays = holidays
+        self.calendar = calendar
+        self.shocks = shocks
+        self.bounds = bounds
+        self.pool = pool
         super().__init__()
 
     def __post_init__(self) -> None:

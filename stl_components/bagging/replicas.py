@@ -10,7 +10,7 @@ import numpy as np
 from stl_components.components.split import Split, check_decomposer
 from stl_components.core.arrays import Array, IntArray, Periods
 from stl_components.core.batch import Batch
-from stl_components.core.box_cox import check_box_cox
+from stl_components.core.box_cox import ScaleChoice, check_box_cox
 from stl_components.decomposition.base import Decomposer
 from stl_components.decomposition.stl import STL, forecasting_stl
 from stl_components.limits import MAX_LENGTH, MAX_MEMBERS, check_count, check_size
@@ -50,7 +50,7 @@ class Bootstrap:
     block_length: int | None
     decomposer: Decomposer | None
 
-    def split(self, batch: Batch, box_cox: float | str | None) -> Split:
+    def split(self, batch: Batch, box_cox: ScaleChoice) -> Split:
         """Return the scale, the effects, and the parts that explain the history.
 
         The default for resampling overfits on purpose, so it does not serve to explain.

@@ -15,6 +15,7 @@ from stl_components.components.transient import Transient
 from stl_components.core import by_row
 from stl_components.core.arrays import Array
 from stl_components.core.batch import Batch, Future, Note
+from stl_components.core.box_cox import ScaleChoice
 from stl_components.core.fitted import Fitted
 from stl_components.decomposition.base import Decomposer
 from stl_components.decomposition.stl import forecasting_stl
@@ -34,7 +35,7 @@ class Recipe:
 
     trend: Fit
     decomposer: Decomposer
-    box_cox: float | str | None
+    box_cox: ScaleChoice
     seasonal: Fit | None = None
     remainder: Fit | str = "merge"
     bias_adjust: bool = False

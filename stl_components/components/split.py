@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_components.core.arrays import Array, Periods
 from stl_components.core.batch import Batch, Note, season_names
-from stl_components.core.box_cox import BoxCox
+from stl_components.core.box_cox import BoxCox, ScaleChoice
 from stl_components.decomposition.base import Decomposer, Parts
 from stl_components.effects.regressors import Effects, scale_beside_effects
 from stl_components.saving import saved
@@ -48,7 +48,7 @@ class Split:
     remainder: Array
 
     @classmethod
-    def fit(cls, batch: Batch, decomposer: Decomposer, box_cox: float | str | None) -> Split:
+    def fit(cls, batch: Batch, decomposer: Decomposer, box_cox: ScaleChoice) -> Split:
         """Choose λ, estimate the regressors' effects and decompose what they leave."""
         if decomposer.multiplicative and (batch.values <= 0).any():
             raise ValueError(

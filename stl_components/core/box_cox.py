@@ -59,8 +59,10 @@ class BoxCox:
     automatic: bool
 
     @classmethod
-    def fit(cls, batch: Batch, box_cox: float | str | None) -> BoxCox:
+    def fit(cls, batch: Batch, box_cox: ScaleChoice) -> BoxCox:
         """Choose λ for each row, as the argument ``box_cox`` asks."""
+        if isinstance(box_cox, BoxCox):
+            return box_cox
         values = batch.values
         if box_cox == "auto":
             positive = ~(values <= 0).any(axis=1)
@@ -173,6 +175,10 @@ class BoxCox:
     def _columns(self, values: Array) -> tuple[Array, Array]:
         shape = (-1,) + (1,) * (values.ndim - 1)
         return self.lambdas.reshape(shape), self.unit.reshape(shape)
+
+
+# The argument ``box_cox``, or the transformation that an earlier stage has chosen.
+ScaleChoice = BoxCox | float | str | None
 
 
 def guerrero(values: Array, block: int) -> Array:

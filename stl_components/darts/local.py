@@ -175,6 +175,11 @@ class STLComponentModel(LocalModel):
         verbose: bool = False,
         on_error: str = "raise",
         add_encoders: dict | None = None,
+        holidays: Any = None,
+        calendar: bool | str = "auto",
+        shocks: Any = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        pool: bool = False,
     ) -> None:
         super().__init__(STLComponentForecaster(**_twin_arguments(locals())), add_encoders)
 
@@ -208,6 +213,11 @@ class BaggedETSModel(LocalModel):
         on_error: str = "raise",
         combine: str = "weighted",
         add_encoders: dict | None = None,
+        holidays: Any = None,
+        calendar: bool | str = "auto",
+        shocks: Any = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        pool: bool = False,
     ) -> None:
         super().__init__(BaggedETSForecaster(**_twin_arguments(locals())), add_encoders)
 

@@ -1,30 +1,20 @@
-"""The ensemble as a fitted model and as an sktime forecaster."""
+"""The ensemble as an sktime forecaster."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from stl_components.algorithms.blend import fit_blend
-from stl_components.components.calibration import TAIL_FREEDOM
-from stl_components.components.fitted import FittedComponents
-from stl_components.components.method import Recipe, fit_components
 from stl_components.components.split import check_decomposer
-from stl_components.core import by_row
-from stl_components.core.arrays import Array
-from stl_components.core.batch import Batch, Future, Note, season_names
-from stl_components.core.box_cox import check_box_cox
-from stl_components.core.distribution import Analytic, Distribution
-from stl_components.core.fitted import Components, Decomposed, Description, Fitted
+from stl_components.core.batch import Batch
+from stl_components.core.box_cox import ScaleChoice, check_box_cox
+from stl_components.core.fitted import Decomposed
+from stl_components.decomposing import DecomposingForecaster
 from stl_components.decomposition.stl import forecasting_stl
-from stl_components.ensemble.views import BAG_MEMBERS, VIEWS, cycle_length, views_for
-from stl_components.explain.forecaster import ExplainedForecaster
-from stl_components.saving import saved
+from stl_components.ensemble.fitted import fit_ensemble
+from stl_components.ensemble.views import BAG_MEMBERS
 
 
-class MedianEnsemble(ExplainedForecaster):
+class MedianEnsemble(DecomposingForecaster):
     """The median of the default forecast and seven others: ``make_variant("ensemble")``.
 
     The history's components, the in-sample predictions and the size of the errors are those of
@@ -55,6 +45,11 @@ class MedianEnsemble(ExplainedForecaster):
         n_jobs: int = 1,
         verbose: bool = False,
         on_error: str = "raise",
+        holidays: Any = None,
+        calendar: bool | str = "auto",
+        shocks: Any = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        pool: bool = False,
     ) -> None:
         self.sp = sp
         self.decomposer = decomposer
@@ -63,6 +58,11 @@ class MedianEnsemble(ExplainedForecaster):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.on_error = on_error
+        self.holidays = holidays
+        self.calendar = calendar
+        self.shocks = shocks
+        self.bounds = bounds
+        self.pool = pool
         super().__init__()
 
     def __post_init__(self) -> None:
@@ -73,94 +73,11 @@ class MedianEnsemble(ExplainedForecaster):
     def _defaults(self) -> dict[str, Any]:
         return {"decomposer": forecasting_stl()}
 
-    def _fit_batch(self, batch: Batch) -> Fitted:
+    def _fit_method(self, batch: Batch, box_cox: ScaleChoice) -> Decomposed:
         decomposer = self.decomposer.clone() if self.decomposer else forecasting_stl()
-        lead = fit_components(batch, Recipe(fit_blend, decomposer, self.box_cox, remainder="auto"))
-        others = {
-            name: VIEWS[name].fit(replace(VIEWS[name].series(lead.split), seed=batch.seed))
-            for name in views_for(lead.split)
-        }
-        return FittedEnsemble(lead, others)
+        return fit_ensemble(batch, decomposer, box_cox)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return settings for sktime's conformance suite."""
         return [{"random_state": 0}, {"sp": 3, "box_cox": None, "random_state": 1}]
-
-
-@saved("ensemble")
-@dataclass(frozen=True, eq=False)
-class FittedEnsemble(Decomposed):
-    """The default forecaster, and the model of each view by its key."""
-
-    lead: FittedComponents
-    others: dict[str, Fitted]
-
-    def forecast(self, future: Future) -> Array:
-        return self.lead.split.scale.inverse(self._centre(future))
-
-    def forecast_components(self, future: Future, transformed: bool = False) -> Components:
-        split, horizon = self.lead.split, future.horizon
-        m = cycle_length(split) if split.periods else 1
-        change = self._change(horizon + m)
-        sums = np.cumsum(by_row.padded(change, before=1), axis=1)
-        first = np.maximum(np.arange(horizon) - m // 2, 0)
-        smooth = (sums[:, first + m] - sums[:, first]) / m
-        parts = self.lead.forecast_components(future, transformed=True)
-        parts["trend"] = parts["trend"] + smooth
-        if split.periods:
-            season = season_names(split.periods)[0]
-            parts[season] = parts[season] + change[:, :horizon] - smooth
-        return parts if transformed else split.scale.parts_in_units(parts)
-
-    def components(self, transformed: bool = False) -> Components:
-        return self.lead.components(transformed)
-
-    def lambdas(self) -> Array:
-        return self.lead.lambdas()
-
-    def in_sample(self) -> Array:
-        return self.lead.in_sample()
-
-    def in_sample_distribution(self, future: Future) -> Distribution:
-        return self.lead.in_sample_distribution(future)
-
-    def distribution(self, future: Future) -> Distribution:
-        errors, scale = self.lead.errors(future), self.lead.split.scale
-        return Analytic(self._centre(future), errors, TAIL_FREEDOM, scale)
-
-    def extend(self, batch: Batch) -> FittedEnsemble:
-        return self._follow(self.lead.extend(batch), batch.seed)
-
-    def apply(self, batch: Batch) -> FittedEnsemble:
-        return self._follow(self.lead.apply(batch), batch.seed)
-
-    def describe(self, row: int) -> Description:
-        own = self.lead.describe(row)
-        others = "; ".join(VIEWS[name].text for name in self.others)
-        median = ("The median of the model below and of other views", others)
-        return replace(own, models={"ensemble": median, **own.models})
-
-    def notes(self) -> tuple[Note, ...]:
-        return self.lead.notes()
-
-    def _follow(self, lead: FittedComponents, seed: int) -> FittedEnsemble:
-        # A view's first point moves with the end of the series, so each is applied afresh.
-        others = {
-            name: model.apply(replace(VIEWS[name].series(lead.split), seed=seed))
-            for name, model in self.others.items()
-        }
-        return FittedEnsemble(lead, others)
-
-    def _centre(self, future: Future) -> Array:
-        parts = self.lead.forecast_components(future, transformed=True)
-        return sum(parts.values(), self._change(future.horizon))
-
-    def _change(self, horizon: int) -> Array:
-        """Return the median minus the default, in which the regressors' effects cancel."""
-        split = self.lead.split
-        parts = self.lead.forecast_components(Future(horizon), transformed=True)
-        seasons = np.sum([parts[name] for name in season_names(split.periods)], axis=0)
-        own = parts["trend"] + seasons + parts["remainder"]
-        each = [VIEWS[name].forecast(model, split, seasons) for name, model in self.others.items()]
-        return np.median([own, *each], axis=0) - own

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -136,7 +137,10 @@ VIEWS = {
         "AR of changes on the last cycle", _cycle_changes, _autoregress(0), _from_cycle_changes
     ),
     "bag": View(
-        "bagged ETS", _in_units, BaggedETSForecaster(n_members=BAG_MEMBERS)._fit_batch, _from_units
+        "bagged ETS",
+        _in_units,
+        partial(BaggedETSForecaster(n_members=BAG_MEMBERS)._fit_method, box_cox="auto"),
+        _from_units,
     ),
 }
 
