@@ -89,7 +89,7 @@ class PandasForecaster(NestedDefaults, BaseForecaster):
         return dump_state(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(load_state(state))
+        self.__dict__.update(self.get_param_defaults() | load_state(state))
 
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         if y is not None:
