@@ -85,7 +85,7 @@ class Bag(DecomposingForecaster):
         Their spread is no prediction interval: for that, use ``predict_interval``.
         """
         self.check_is_fitted()
-        found = self._answer(self._check_fh(fh), self._check_X(X)[0], _Members(self.n_members))
+        found = self._answer(self._read_fh(fh), self._read_X(X), _Members(self.n_members))
         return to_pandas(found.layout, found.values, found.index, range(self.n_members))
 
     def _cost(self) -> int:

@@ -293,6 +293,14 @@ class BatchForecaster(PandasForecaster):
             warn_if_unused(self._model.history, X)
         return X, None
 
+    def _read_fh(self, fh: Any) -> ForecastingHorizon:
+        """Return the horizon of a prediction, and remember it. None is the last one passed."""
+        return self._check_fh(fh)
+
+    def _read_X(self, X: Any) -> Data | None:
+        """Return the user's future regressors as pandas data."""
+        return self._check_X(X)[0]
+
     def _after_cutoff(self, data: Any) -> Any:
         """Give a plain array, which has no index, the labels that follow the cutoff."""
         if not isinstance(data, np.ndarray) or data.ndim not in (1, 2) or not self.is_fitted:

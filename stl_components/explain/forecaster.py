@@ -81,7 +81,7 @@ class ExplainedForecaster(BatchForecaster):
             raise ValueError(f"scale must be 'data' or 'transformed', not {scale!r}.")
         state = self._fitted_state()
         output = ForecastParts(named_by_period(state), scale == "transformed")
-        return parts_frame(self._answer(self._check_fh(fh), self._check_X(X)[0], output))
+        return parts_frame(self._answer(self._read_fh(fh), self._read_X(X), output))
 
     def summary(self, series: Any = None) -> Summary:
         """Return the model on one screen, as text, or as HTML in a notebook.
@@ -128,7 +128,7 @@ class ExplainedForecaster(BatchForecaster):
             followed by their sum, ``total``: the forecast minus that observation.
         """
         chosen = self._select(series)
-        view, X = chosen.view(), self._check_X(X)[0]
+        view, X = chosen.view(), self._read_X(X)
         return change(view, chosen.forecast(self._horizon(chosen, view, fh, X), X), since, period)
 
     def diagnostics(self, series: Any = None) -> pd.DataFrame:
@@ -264,5 +264,5 @@ class ExplainedForecaster(BatchForecaster):
     ) -> ForecastView | None:
         if fh is None and X is None and chosen.needs_regressors:
             return None
-        X = self._check_X(X)[0]
+        X = self._read_X(X)
         return chosen.forecast(self._horizon(chosen, view, fh, X, actual), X, coverage)
