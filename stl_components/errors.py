@@ -19,3 +19,11 @@ class DroppedMembersWarning(FallbackWarning):
 
 class SkippedSeriesWarning(FallbackWarning):
     """Series of a panel could not be fitted, and the rest went on."""
+
+
+class ShockWarning(FallbackWarning):
+    """A shock at the very end of a series was set aside, or the series taken as discontinued."""
+
+
+class ClosedTimeWarning(FallbackWarning):
+    """A forecast was asked for a time at which the series is closed."""
