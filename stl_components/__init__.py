@@ -15,6 +15,8 @@ from stl_components.models.theta import Theta
 from stl_components.registry import all_estimators, craft
 from stl_components.variants import list_variants, make_variant, register_variant
 
+__version__ = "0.2.0"
+
 __all__ = [
     "ETS",
     "STL",
