@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,11 @@ class Batch:
         gets the same forecast in any batch.
     series_periods : tuple
         For a trend or a remainder, which has no periods, those of the series that it is from.
+    names : tuple
+        Each row's key, as in ``Layout.series_keys``: its instance, its column, or both. None for
+        a row that only fills a place. Empty in a part, and once the batch has its model.
+    automatic_periods : bool
+        Whether ``sp`` was "auto".
     """
 
     values: Array
@@ -48,6 +54,8 @@ class Batch:
     starts: IntArray | None = None
     seed: int = 0
     series_periods: Periods = ()
+    names: tuple[Any, ...] = ()
+    automatic_periods: bool = False
 
     def take(self, rows: IntArray) -> Batch:
         """Return these rows, which may repeat."""
@@ -56,6 +64,7 @@ class Batch:
             values=self.values[rows],
             regressors=None if self.regressors is None else self.regressors[rows],
             starts=None if self.starts is None else self.starts[rows],
+            names=self.names and tuple(self.names[row] for row in np.arange(len(self.names))[rows]),
         )
 
     def part(self, values: Array, periods: Periods = ()) -> Batch:

@@ -94,6 +94,8 @@ class Job:
             if self.watch and self.source is not None:
                 jumps = jump_notes(fitted, chunk.batch.values, self.source.values.shape[1])
                 chunk = replace(chunk, notes=chunk.notes + jumps)
+            # The layout has the names, which may be of types that a saved model cannot hold.
+            chunk = replace(chunk, batch=replace(chunk.batch, names=()))
             return [FittedChunk(chunk, fitted)], {}
         except ImportError:
             raise
@@ -144,8 +146,10 @@ class Job:
         notes = [
             n if n.rows is None else replace(n, rows=scatter(n.rows, False)) for n in chunk.notes
         ]
-        batch = replace(batch, values=values, regressors=regressors, starts=starts)
-        return Chunk(batch, scatter(chunk.series, FILLER), tuple(notes))
+        own = dict(zip(places.tolist(), batch.names, strict=True))
+        names = tuple(map(own.get, range(count)))
+        batch = replace(batch, values=values, regressors=regressors, starts=starts, names=names)
+        return replace(chunk, batch=batch, series=scatter(chunk.series, FILLER), notes=tuple(notes))
 
 
 def extension_jobs(
@@ -170,7 +174,7 @@ def extension_jobs(
         series = places[instances] * width + columns
         firsts = history.slots(places[instances], source.starts[rows])
         lengths = lasts[series] - firsts + 1
-        enough = lengths >= max(1, 2 * max(source.periods, default=0))
+        enough = lengths >= max(1, fitted_chunk.chunk.points_needed)
         kept = np.flatnonzero(continued[instances] & usable[series] & enough)
         zero = kept[history.values[observed[series[kept]], columns[kept]] == 0]
         launched = launches(history, series[zero], observed[series[zero]], lasts[series[zero]])
@@ -186,7 +190,7 @@ def extension_jobs(
             old_notes = fitted_chunk.chunk.take(rows[group]).notes
             texts = {note.text for note in chunk.notes}
             notes = (*(note for note in old_notes if note.text not in texts), *chunk.notes)
-            chunk = Chunk(replace(chunk.batch, periods=source.periods), chunk.series, notes)
+            chunk = replace(chunk.like(fitted_chunk.chunk), notes=notes)
             # A cutoff that moved back leaves fewer points than the model has seen.
             make = (
                 fitted_chunk.fitted.extend
@@ -229,21 +233,24 @@ def application_jobs(
                 if stale.all():
                     continue
                 part = part.take(np.flatnonzero(~stale)) if stale.any() else part
-            periods, n = fitted_chunk.chunk.batch.periods, part.batch.values.shape[1]
+            source, n = fitted_chunk.chunk.batch, part.batch.values.shape[1]
+            needed = fitted_chunk.chunk.points_needed
             if owners[group[0]] < 0:
                 problem = (
                     "No model was fitted to a series of this name. Use the names of the fitted "
                     "data, or apply a forecaster that was fitted to one series."
                 )
-            elif n < 2 * max(periods, default=0):
+            elif n < needed:
+                period = max(source.periods)
+                cycles = "two full cycles of" if needed >= 2 * period else f"{needed} for the"
                 problem = (
-                    f"y has {n} points, but the fitted model needs two full cycles of period "
-                    f"{max(periods):g}. Pass a longer series, or call fit."
+                    f"y has {n} points, but the fitted model needs {cycles} period "
+                    f"{period:g}. Pass a longer series, or call fit."
                 )
             else:
-                part = replace(part, batch=replace(part.batch, periods=periods))
+                part = part.like(fitted_chunk.chunk)
                 places = row[sources[part.series]]
-                jobs.append(Job(fitted_chunk.fitted.apply, part, fitted_chunk.chunk.batch, places))
+                jobs.append(Job(fitted_chunk.fitted.apply, part, source, places))
                 continue
             problems.update(dict.fromkeys(part.series.tolist(), problem))
     return jobs, problems

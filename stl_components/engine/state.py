@@ -113,13 +113,18 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """A forecaster's settings, as far as they decide how its batches are made and run."""
+    """A forecaster's settings, as far as they decide how its batches are made and run.
+
+    ``short_year`` is as in ``chunks.split``. The forecaster that ``fit_batch`` belongs to may also
+    turn it on, with an attribute ``_short_year``.
+    """
 
     fit_batch: Callable[[Batch], Fitted]
     sp: Any
     cost: int
     skip: bool
     workers: Workers
+    short_year: bool = False
 
     def fit(self, history: History, seed: int, archive: History | None = None) -> State:
         """Estimate a model for every series."""
@@ -168,8 +173,20 @@ class Fitter:
         ]
 
     def _fit_jobs(self, history: History, seed: int, only: IntArray | None = None) -> list[Job]:
-        chunks = split(history, self.sp, late_start=True, cost=self.cost, seed=seed, only=only)
+        chunks = split(
+            history,
+            self.sp,
+            late_start=True,
+            cost=self.cost,
+            seed=seed,
+            only=only,
+            short_year=self._option("short_year"),
+        )
         return [Job(self.fit_batch, chunk) for chunk in chunks]
+
+    def _option(self, name: str) -> bool:
+        forecaster = getattr(self.fit_batch, "__self__", None)
+        return bool(getattr(self, name) or getattr(forecaster, f"_{name}", False))
 
     def _run(
         self, jobs: list[Job], history: History, problems: dict[int, str]

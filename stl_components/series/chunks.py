@@ -38,16 +38,34 @@ _SPARSE = Note(
 @saved("chunk")
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """A batch, the number in the history of each of its rows, and notes about them."""
+    """A batch, the number in the history of each of its rows, and notes about them.
+
+    ``fit_length`` is the length for which the periods were chosen, if that is known.
+    """
 
     batch: Batch
     series: IntArray
     notes: tuple[Note, ...] = ()
+    fit_length: int | None = None
+
+    @property
+    def points_needed(self) -> int:
+        """The least length for a model of this chunk: two cycles, or what its fit had."""
+        needed = int(np.ceil(2 * max(self.batch.periods, default=0)))
+        return min(needed, self.fit_length or needed)
+
+    def like(self, source: Chunk) -> Chunk:
+        """Return the chunk with the periods of another."""
+        periods, automatic = source.batch.periods, source.batch.automatic_periods
+        batch = replace(self.batch, periods=periods, automatic_periods=automatic)
+        return replace(self, batch=batch, fit_length=source.fit_length)
 
     def take(self, rows: IntArray) -> Chunk:
         """Return these rows."""
         notes = [n if n.rows is None else replace(n, rows=n.rows[rows]) for n in self.notes]
-        return Chunk(self.batch.take(rows), self.series[rows], tuple(notes))
+        return replace(
+            self, batch=self.batch.take(rows), series=self.series[rows], notes=tuple(notes)
+        )
 
     def slots(self, history: History) -> tuple[IntArray, IntArray]:
         """Return the index into ``history.values`` that gives ``batch.values``."""
@@ -65,11 +83,13 @@ def split(
     cost: int = 1,
     seed: int = 0,
     only: IntArray | None = None,
+    short_year: bool = False,
 ) -> list[Chunk]:
     """Return the usable series as batches of one length, calendar and set of periods.
 
     Missing values at either end are cut off, and with ``late_start`` so are the zeros before
-    a launch. Chunks are ``cost`` times smaller. ``only`` restricts them to some series.
+    a launch. Chunks are ``cost`` times smaller. ``only`` restricts them to some series. With
+    ``short_year``, a year that is the only period is kept from 1.75 cycles on.
     """
     sp = check_sp(sp)
     layout = history.layout
@@ -89,11 +109,11 @@ def split(
             chunk = reader.chunk(series[rows], firsts[rows], n, seed)
             chunk = replace(chunk, notes=chunk.notes + _launch_notes(zeros[rows]))
             assert chunk.batch.calendar is not None
-            for periods, kept, notes in resolve(sp, chunk.batch.calendar, chunk.batch.values):
+            found = resolve(sp, chunk.batch.calendar, chunk.batch.values, short_year)
+            for periods, kept, notes in found:
                 part = chunk if len(kept) == len(rows) else chunk.take(kept)
-                chunks.append(
-                    Chunk(replace(part.batch, periods=periods), part.series, notes + part.notes)
-                )
+                batch = replace(part.batch, periods=periods, automatic_periods=sp == "auto")
+                chunks.append(Chunk(batch, part.series, notes + part.notes, n))
     return chunks
 
 
@@ -114,6 +134,7 @@ class Reader:
         self.history = history
         self.filled = None if history.table is None else fill(history.table, history.bounds)
         self.gappy = not history.present.all()
+        self.names = history.layout.series_keys().tolist()
 
     def chunk(self, series: IntArray, firsts: IntArray, n: int, seed: int) -> Chunk:
         """Return n steps of series on one calendar, from these slots on, with no periods."""
@@ -123,7 +144,8 @@ class Reader:
         values = history.values.take(slots * history.values.shape[1] + columns[:, None])
         starts = firsts - history.bounds[instances] + history.starts[instances]
         calendar = history.layout.calendar(instances[0])
-        batch = Batch(values, calendar=calendar, starts=starts, seed=seed)
+        keys = tuple(self.names[number] for number in series.tolist())
+        batch = Batch(values, calendar=calendar, starts=starts, seed=seed, names=keys)
         notes: tuple[Note, ...] = ()
         if self.gappy and (sparse := 2 * history.present[slots].sum(axis=1) < n).any():
             notes = (replace(_SPARSE, rows=sparse),)

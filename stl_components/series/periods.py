@@ -17,6 +17,10 @@ from stl_components.series.detection import detect
 
 YEAR = 365.25
 MAX_SEASONS = 16
+# A regression on the dates can tell the year from the trend in this many cycles.
+SHORT_YEAR_CYCLES = 1.75
+# A period this close to the year, such as 52 weeks or 260 business days, stands for it.
+YEAR_TOLERANCE = 0.02
 
 
 def check_sp(sp: Any) -> Periods | Literal["auto"]:
@@ -62,15 +66,46 @@ def index_periods(calendar: Calendar) -> Periods | None:
     return _by_rule(freq) if count == 1 else None
 
 
+def steps_in_year(calendar: Calendar) -> float | None:
+    """Return how many steps make a year, or None if the labels are no dates."""
+    if calendar.kind == "month":
+        return 12 / calendar.step
+    if calendar.kind == "business":
+        return YEAR * calendar.weekmask.count("1") / 7 / calendar.step
+    if calendar.kind in ("clock", "wall"):
+        return YEAR * calendar.day_length / calendar.step
+    if calendar.kind in ("integer", "elapsed"):
+        return None
+    freq = calendar.freq
+    count = calendar.step if calendar.kind == "period" else freq.n
+    if rule := month_rule(freq):
+        return 12 / (rule[1] * count)
+    if isinstance(freq, offsets.Day | offsets.Week):
+        return YEAR / count / (7 if isinstance(freq, offsets.Week) else 1)
+    if isinstance(freq, offsets.Tick):
+        return YEAR * DAY * 1e9 / (count * freq.base.nanos)
+    periods = _by_rule(freq)
+    if not periods:
+        return None
+    weekly = isinstance(freq, offsets.BusinessDay | offsets.BusinessHour)
+    return periods[-1] * (YEAR / 7 if weekly else 1) / count
+
+
 def resolve(
-    sp: Periods | Literal["auto"], calendar: Calendar, values: Array
+    sp: Periods | Literal["auto"], calendar: Calendar, values: Array, short_year: bool = False
 ) -> list[tuple[Periods, IntArray, tuple[Note, ...]]]:
-    """Group rows of one length by their periods. Each group is (periods, rows, notes)."""
+    """Group rows of one length by their periods. Each group is (periods, rows, notes).
+
+    With ``short_year``, a year that is the only period needs fewer than two cycles.
+    """
     count, n = values.shape
+    suggested = index_periods(calendar) if sp == "auto" else sp
+    if short_year and suggested and _is_short_year(suggested, calendar, n):
+        notes = _from_index(suggested, np.inf)[1] if sp == "auto" else ()
+        return [(suggested, np.arange(count), notes)]
     if sp != "auto":
         periods, notes = _explicit(sp, n)
         return [(periods, np.arange(count), notes)]
-    suggested = index_periods(calendar)
     if suggested is not None:
         periods, notes = _from_index(suggested, n)
         return [(periods, np.arange(count), notes)]
@@ -82,6 +117,13 @@ def resolve(
         note = Note(f"sp='auto': the index suggests no season, and the data show {text}.")
         groups.append((periods, np.flatnonzero(inverse.ravel() == number), (note,)))
     return list(groups)
+
+
+def _is_short_year(periods: Periods, calendar: Calendar, n: int) -> bool:
+    if len(periods) > 1 or not SHORT_YEAR_CYCLES * periods[0] <= n <= 2 * periods[0]:
+        return False
+    year = steps_in_year(calendar)
+    return year is not None and abs(periods[0] / year - 1) <= YEAR_TOLERANCE
 
 
 def _explicit(periods: Periods, n: int) -> tuple[Periods, tuple[Note, ...]]:
@@ -98,7 +140,7 @@ def _explicit(periods: Periods, n: int) -> tuple[Periods, tuple[Note, ...]]:
     return kept, tuple(Note(text, "ShortSeriesWarning") for text in texts)
 
 
-def _from_index(suggested: Periods, n: int) -> tuple[Periods, tuple[Note, ...]]:
+def _from_index(suggested: Periods, n: float) -> tuple[Periods, tuple[Note, ...]]:
     kept = tuple(period for period in suggested if n > 2 * period)
     if not suggested:
         return (), (Note("sp='auto': data a year or more apart have no season."),)
