@@ -13,6 +13,7 @@ from scipy import special
 from stl_components.core import by_row
 from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.box_cox import BoxCox
+from stl_components.core.quantile_table import PROBABILITIES, WEIGHTS
 from stl_components.core.uncertainty import Uncertainty
 from stl_components.errors import FallbackWarning
 
@@ -56,6 +57,10 @@ class Distribution(ABC):
     @abstractmethod
     def ensemble(self) -> Array:
         """Return fixed paths, (rows, paths, horizon), that have the quantiles above."""
+
+    def mean(self) -> Array:
+        """Return means, (rows, horizon)."""
+        return (self.quantiles(PROBABILITIES) * WEIGHTS[:, None]).sum(axis=1)
 
     def paths(self, n_paths: int, rng: np.random.Generator) -> Array:
         """Return random paths, (rows, n_paths, horizon), independent between rows."""
@@ -148,6 +153,9 @@ class Simulated(Distribution):
 
     def quantiles(self, alpha: Array) -> Array:
         return self._each_row(lambda d: d.quantiles(alpha), lambda p: np.quantile(p, alpha, axis=0))
+
+    def mean(self) -> Array:
+        return self._each_row(Analytic.mean, lambda paths: paths.mean(axis=0))
 
     def variance(self) -> Array:
         return self._each_row(Analytic.variance, lambda paths: paths.var(axis=0))

@@ -151,6 +151,13 @@ class Quantiles(Spread):
         return distribution.quantiles(self.alpha)
 
 
+class Mean(Spread):
+    """The mean, which under a transformation is not the point forecast."""
+
+    def reduce(self, distribution: Distribution, key: tuple[int, ...]) -> Array:
+        return distribution.mean()
+
+
 class Variance(Spread):
     """The variance."""
 
