@@ -42,6 +42,11 @@ class Distribution(ABC):
     def shape(self) -> tuple[int, ...]:
         """The number of rows, and the horizon."""
 
+    @property
+    def sampled(self) -> bool:
+        """Whether quantiles come from draws, and so change a little with the horizon."""
+        return False
+
     @abstractmethod
     def quantiles(self, alpha: Array) -> Array:
         """Return quantiles, (rows, len(alpha), horizon)."""
@@ -150,6 +155,10 @@ class Simulated(Distribution):
     @property
     def shape(self) -> tuple[int, ...]:
         return self.rows, self.horizon
+
+    @property
+    def sampled(self) -> bool:
+        return True
 
     def quantiles(self, alpha: Array) -> Array:
         return self._each_row(lambda d: d.quantiles(alpha), lambda p: np.quantile(p, alpha, axis=0))

@@ -108,6 +108,12 @@ class Decomposed(Fitted):
     """
 
     @abstractmethod
+    def extend(self, batch: Batch) -> Decomposed: ...
+
+    @abstractmethod
+    def apply(self, batch: Batch) -> Decomposed: ...
+
+    @abstractmethod
     def components(self, transformed: bool = False) -> Components:
         """Return parts that sum to the history. The remainder is NaN where it is missing."""
 

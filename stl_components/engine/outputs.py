@@ -113,7 +113,7 @@ class Spread(Output):
         distribution = query.fitted.distribution(query.future)
         horizon = query.future.horizon
         reach = np.maximum(query.steps[:, -1] - query.n + 1, 1)
-        if not isinstance(distribution, Simulated) or (reach == horizon).all():
+        if not distribution.sampled or (reach == horizon).all():
             return {VALUE: self._of_rows(distribution, query.rows, (query.key, horizon))}
         # Draws depend on the horizon, so each row gets the one that it would have alone.
         parts, order = [], []
