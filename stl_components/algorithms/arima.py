@@ -131,7 +131,7 @@ class FittedARIMA(Fitted):
         u = np.pad(self.values[0], (0, future.horizon if future else 0), constant_values=np.nan)
         if self.differences or self.seasonal_differences:
             # Differences ignore a shift, and the diffuse prior is most exact near zero.
-            baseline = baseline + (u[0] - baseline[0])
+            baseline = baseline + (u - baseline)[np.isnan(u).argmin()]
         ar, ma = self._polynomials()
         model = SARIMAX(
             # statsmodels cannot take a single value.

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
+import threading
 from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
 
 from stl_components.algorithms.arima import FittedARIMA
+from stl_components.algorithms.arima_gaps import bridged, reestimated
 from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
 from stl_components.core import by_row
 from stl_components.core.arrays import Array
 from stl_components.core.batch import Batch, Note
+from stl_components.core.quiet import quietly
 
 # The search needs this many values, and takes minutes for a longer period or many more values.
 MIN_LENGTH = 5
@@ -21,6 +23,9 @@ MAX_SEARCHED = 1000
 # Between steps a cycle is known only by interpolation. It repeats if the last cycle predicts it
 # with less than this share of the error that the last value makes.
 INTERPOLATION = 0.25
+# statsforecast swaps the warning filters of the process as it searches, and two threads at once
+# would leave every warning silenced.
+_SEARCHING = threading.Lock()
 
 
 def load_statsforecast() -> ModuleType:
@@ -28,7 +33,8 @@ def load_statsforecast() -> ModuleType:
         import statsforecast.arima
     except ImportError as error:
         raise ImportError(
-            'ARIMA needs statsforecast. Install it with: pip install "stl-components[arima]"'
+            "ARIMA needs statsforecast, which is our extra `arima`. Install it with: "
+            "pip install statsforecast"
         ) from error
     return statsforecast.arima
 
@@ -60,12 +66,13 @@ def choose_arima(row: Batch, criterion: str, max_order: int) -> FittedARIMA:
         return replace(walk, fallbacks=(Note(text, "ShortSeriesWarning"),))
     if _spread(y) <= rounding:
         return walk
-    slope = float(y[-1] - y[0]) / (len(y) - 1)
+    first, last = np.flatnonzero(~np.isnan(y))[[0, -1]]
+    slope = float((y[last] - y[first]) / (last - first))
     if _spread(y - slope * np.arange(len(y))) <= rounding:
         return replace(walk, drift=slope)
     try:
         # Most candidates of a search are poor, and statsforecast warns about each.
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with _SEARCHING, quietly():
             return _search(row, criterion, max_order)
     except (ValueError, ArithmeticError, RuntimeError) as error:
         text = f"The ARIMA search failed ({error}), so the last value is repeated."
@@ -91,14 +98,13 @@ def _search(row: Batch, criterion: str, max_order: int) -> FittedARIMA:
 
     limits = dict.fromkeys(("max_p", "max_q"), max_order)
     limits |= dict.fromkeys(("max_P", "max_Q"), min(max_order, 2))
-    fit = arima.auto_arima_f(_filled(y, period), ic=criterion, xreg=xreg, period=period, **limits)
-    p, q, seasonal_p, seasonal_q, _, d, seasonal_d = fit["arma"]
-    if np.isnan(y).any():
-        # The tests that choose the differences cannot skip gaps, but the likelihood can.
-        seasonal = {"order": (seasonal_p, seasonal_d, seasonal_q), "period": period}
-        constant = bool({"intercept", "drift"} & set(fit["coef"]))
-        fit = arima.Arima(y, (p, d, q), seasonal, xreg, include_constant=constant, method="ML")
+    gaps = np.isnan(y).any()
+    whole = bridged(y, period, xreg) if gaps else y
+    fit = arima.auto_arima_f(whole, ic=criterion, xreg=xreg, period=period, **limits)
     found = {name: float(value) for name, value in fit["coef"].items()}
+    if gaps:
+        found = reestimated(y, xreg, fit["arma"], found)
+    p, q, seasonal_p, seasonal_q, _, d, seasonal_d = fit["arma"]
     if not np.isfinite(list(found.values())).all():
         raise ValueError("a coefficient is not finite")
 
@@ -138,10 +144,3 @@ def _independent(x: Array) -> list[int]:
     if len(kept) > len(x) - MIN_LENGTH:
         raise ValueError(f"{len(x)} values are too few for {len(kept)} regressors")
     return kept
-
-
-def _filled(y: Array, period: int) -> Array:
-    """Return the series with its gaps bridged by a line plus the mean season."""
-    detrended = y - by_row.line(y)[1] * np.arange(len(y)) - by_row.line(y)[0]
-    season = by_row.mean(by_row.cycles(detrended[None], period))[0, np.arange(len(y)) % period]
-    return np.where(np.isnan(y), by_row.interpolate((y - season)[None])[0] + season, y)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stl_components.core.arrays import Array, Periods
+from stl_components.core.quiet import quietly
 from stl_components.explain.view import SeriesView
 
 LEVEL = 0.05
@@ -48,7 +48,7 @@ def diagnose(view: SeriesView) -> pd.DataFrame:
         known = known / known.std()
         results = [
             _ljung_box(residuals, view.periods, view.description.n_parameters),
-            *(_quietly(test, known) for test in (_jarque_bera, _adf, _kpss)),
+            *(_guarded(test, known) for test in (_jarque_bera, _adf, _kpss)),
         ]
     frame = pd.DataFrame(results, index=names).astype({"lags": "Int64", "df": "Int64"})
     return frame[["statistic", "p_value", "lags", "df", "reading"]]
@@ -137,11 +137,10 @@ def _as_tuple(test: Callable[..., Any], values: Array, **options: Any) -> tuple[
     return tuple(test(values, **options))
 
 
-def _quietly(test: Callable[[Array], _Result], values: Array) -> _Result:
+def _guarded(test: Callable[[Array], _Result], values: Array) -> _Result:
     """Run a test. What statsmodels would warn of or raise, the reading says."""
     degenerate = _untested("the residuals are too regular for it")
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with quietly():
         try:
             result = test(values)
         except (ValueError, OverflowError):

@@ -45,7 +45,7 @@ class AutoARIMA(BatchForecaster):
     3
     """
 
-    _tags = {"capability:exogenous": True}
+    _tags = {"capability:exogenous": True, "python_dependencies": "statsforecast"}
 
     def __init__(self, sp: Any = 1, criterion: str = "aicc", max_order: int = 5) -> None:
         self.sp = sp

@@ -1,5 +1,7 @@
 import pickle
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -66,6 +68,46 @@ def test_gaps_do_not_bias_the_coefficients():
     model = fitted(y.mask(y.index.isin(holes)))
     assert not model.notes()
     assert model.uncertainty(Future(2)).responses[0][0] == pytest.approx([1, 0.5], abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("period", "n", "patterns"),
+    [(4, 48, [[0], [10], [47], [5, 20, 33, 39], range(30, 36)]), (12, 72, [[40], [3, 50, 71]])],
+)
+def test_gaps_do_not_cost_the_season(period, n, patterns):
+    t = np.arange(n + 12)
+    truth = (800 + 5 * t) * (1 + 0.25 * np.sin(2 * np.pi * t / period + 1))
+    y = truth[:n] + np.random.default_rng(3).normal(0, 15, n)
+
+    def error(gaps):
+        batch = Batch(np.where(np.isin(t[:n], gaps), np.nan, y)[None], (period,))
+        model = AutoARIMA(max_order=1)._fit_batch(batch)
+        assert not model.notes()
+        return np.abs(model.forecast(Future(12)) - truth[n:]).mean()
+
+    assert max(map(error, patterns)) < 1.4 * error([])
+
+
+def test_gaps_do_not_cost_the_regressors():
+    X = pd.DataFrame({"price": np.random.default_rng(2).normal(size=100)})
+    y = 5 * X["price"] + np.arange(100) + 0.1 * ar1(100)
+    assert fitted(y.mask(y.index % 9 == 0), X=X).effects == pytest.approx([5], rel=0.01)
+
+
+def test_a_line_with_gaps_at_its_ends_goes_on():
+    model = fitted([np.nan, *range(1, 9), np.nan])
+    assert model.forecast(Future(2))[0] == pytest.approx([10, 11])
+
+
+def test_searches_on_threads_are_silent_and_leave_the_users_warnings_on():
+    fitted(ar1(30))  # Imports add filters of their own.
+    series = [ar1(30, seed=seed).cumsum().mask(np.arange(30) == 9) for seed in range(8)]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        before = list(warnings.filters)
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(fitted, series))
+        assert warnings.filters == before
+    assert caught == []
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-150, 0), (1e150, 0), (1, 1e9)])
@@ -174,5 +216,5 @@ def test_without_the_extra_fit_names_it_and_a_saved_model_still_works(monkeypatc
         monkeypatch.setitem(sys.modules, module, None)
     pd.testing.assert_series_equal(pickle.loads(saved).predict(FH), before.predict(FH))
     for name in ("stl-arima", "stl-snaive-arima"):
-        with pytest.raises(ImportError, match=r'pip install "stl-components\[arima\]"'):
+        with pytest.raises(ImportError, match="pip install statsforecast"):
             make_variant(name, sp=4).fit(quarterly())
