@@ -19,6 +19,7 @@ from stl_components.core import by_row
 from stl_components.core.arrays import Array
 from stl_components.core.batch import Batch, Future, Note
 from stl_components.core.fitted import Description, Fitted
+from stl_components.core.quiet import quietly
 from stl_components.core.uncertainty import Uncertainty
 from stl_components.errors import FallbackWarning
 from stl_components.saving import saved
@@ -30,6 +31,9 @@ BACKTEST_ORIGINS = 8
 PARAMETERS_SHOWN = 8
 # This many ranges above zero, a multiplicative model is close to an additive one.
 LIFT = 10.0
+# An early prediction has not left its arbitrary start if it is this many times further off than
+# both the previous value and any later prediction.
+UNSETTLED = 3.0
 
 
 def fit_foreign(template: BaseForecaster, batch: Batch, notes: tuple[Note, ...] = ()) -> Fitted:
@@ -76,6 +80,19 @@ def _is_curve(forecaster: BaseForecaster) -> bool:
     return isinstance(forecaster, TrendForecaster | PolynomialTrendForecaster)
 
 
+def _settled(own: Array, naive: Array, batch: Batch) -> Array:
+    """Return the predictions, with the previous value for those made before a model could know.
+
+    A model with differences starts from zero, and is far off until it has seen a cycle.
+    """
+    start = min(math.ceil(max(batch.periods, default=0)) + 2, own.shape[1] // 2)
+    errors = np.abs(batch.values - own)
+    unsettled = errors > UNSETTLED * np.maximum(
+        np.abs(batch.values - naive), errors[:, start:].max()
+    )
+    return np.where(unsettled, naive, own)
+
+
 @saved("foreign")
 @dataclass(frozen=True, eq=False)
 class FittedForeign(Fitted):
@@ -109,7 +126,7 @@ class FittedForeign(Fitted):
             return naive
         try:
             X = self._frame(self.batch.regressors, 0, 0, n)
-            own = deepcopy(self.forecaster).predict(fh=np.arange(1 - n, 1), X=X)
+            own = self._for_the_past().predict(fh=np.arange(1 - n, 1), X=X)
             own = np.asarray(own, dtype=float).reshape(1, n) - self.lift
         except Exception as error:
             warnings.warn(
@@ -119,7 +136,8 @@ class FittedForeign(Fitted):
                 stacklevel=2,
             )
             return naive
-        return np.where(np.isfinite(own), own, naive)
+        own = np.where(np.isfinite(own), own, naive)
+        return own if _is_curve(self.forecaster) else _settled(own, naive, self.batch)
 
     def uncertainty(self, future: Future) -> Uncertainty:
         if self.forecaster is None:
@@ -184,14 +202,23 @@ class FittedForeign(Fitted):
     def _naive(self) -> Fitted:
         return fit_seasonal_naive(replace(self.batch, periods=()))
 
+    def _for_the_past(self) -> BaseForecaster:
+        """Return a forecaster that may be changed, and that predicts the past one step ahead."""
+        from stl_components.foreign.sktime_theta import with_one_step_theta
+
+        with quietly():  # The first fit has given these warnings.
+            template = with_one_step_theta(self.template)
+            if template is self.template:
+                return deepcopy(self.forecaster)
+            return replace(self, template=template).fit_first(self._n, 1)
+
     def _moved(self, batch: Batch, rise: float = 0.0) -> FittedForeign:
         """Return the model after the forecaster's own update with frozen parameters."""
         n, forecaster = self._n, deepcopy(self.forecaster)
         count = batch.values.shape[1] - n
         if count and forecaster is not None:
             y = pd.Series(batch.values[0, n:] + self.lift + rise, self._index(n, count))
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "NotImplementedWarning")
+            with quietly():  # Many warn that they cannot do this, which the caller finds out.
                 forecaster.update(y, self._frame(batch.regressors, n, n, count), False)
         return replace(self, batch=batch, forecaster=forecaster)
 
