@@ -9,6 +9,7 @@ from html import escape
 
 import numpy as np
 
+from stl_components.errors import printable
 from stl_components.explain.view import SeriesView
 
 WIDTH = 100
@@ -28,7 +29,8 @@ _LIMITS = (
 class Summary:
     """One series' model. Print it, or show it in a notebook.
 
-    The text is cut to fit a screen. The HTML and the attributes hold everything.
+    The text is cut to fit a screen, and spells out Greek letters so that any console can show it.
+    The HTML and the attributes hold everything.
 
     Attributes
     ----------
@@ -58,7 +60,7 @@ class Summary:
             lines = self._lines(*limits)
             if len(lines) <= HEIGHT:
                 break
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     def __contains__(self, text: str) -> bool:
         whole = [self.title, *self._facts().values(), *self.models, *self.choices, *self.fallbacks]
@@ -102,9 +104,9 @@ class Summary:
         lines.append("")
         names = list(self.models)
         shown = names if len(names) <= parts else [*names[: parts - 2], names[-1]]
-        width = min(max(map(len, names), default=0), LABEL_WIDTH)
+        width = min(max((len(printable(name)) for name in names), default=0), LABEL_WIDTH)
         for name in shown:
-            label, model = " ".join(name.split()), self.models[name]
+            label, model = " ".join(printable(name).split()), self.models[name]
             label = label if len(label) <= width else label[: width - 1] + "…"
             if len(model) == 2 or model_lines == 1:
                 model = (f"{model[0].rstrip(':')}: {'; '.join(model[1:])}".rstrip(": "),)
@@ -156,7 +158,7 @@ def _block(label: str, texts: Sequence[str], limit: int) -> list[str]:
     room = WIDTH - len(label)
     lines = [
         line
-        for text in texts
+        for text in map(printable, texts)
         for line in textwrap.wrap(" ".join(text.split()), room, break_on_hyphens=False)
     ]
     if len(lines) > limit:

@@ -1,3 +1,4 @@
+import io
 from html.parser import HTMLParser
 
 import numpy as np
@@ -12,6 +13,7 @@ from tests.explain.data import monthly, priced, waves
 
 def assert_fits_a_screen(summary):
     lines = str(summary).splitlines()
+    assert str(summary).encode("cp1252")
     assert len(lines) <= 32
     assert max(map(len, lines)) <= 100
 
@@ -19,9 +21,11 @@ def assert_fits_a_screen(summary):
 def test_summary_states_periods_scale_equations_and_choices():
     model = STLComponentForecaster().fit(monthly())
     summary = model.summary()
-    for text in ("sales", "120 points", f"λ = {model.lambda_:g}", "ŷ(h) =", "sp='auto'"):
+    for text in ("sales", "120 points", f"lambda = {model.lambda_:g}", "yhat(h) =", "sp='auto'"):
         assert text in str(summary)
         assert text in summary
+    assert "ŷ(h) =" in summary
+    assert "ŷ(h) =" in summary._repr_html_()
     assert "no such words" not in summary
     assert summary.periods == (12,)
     assert repr(summary) == str(summary)
@@ -81,3 +85,15 @@ def test_names_stay_text_in_html():
     assert not tags & {"img", "b"}
     assert f"effect_{name}" in texts
     assert f"STLComponentForecaster for {name}" in texts
+
+
+@pytest.mark.parametrize(
+    ("encoding", "shown"), [("utf-8", "πωλήσεις"), ("cp1252", r"\u03c0\u03c9")]
+)
+def test_a_name_is_escaped_only_where_it_cannot_be_shown(monkeypatch, encoding, shown):
+    summary = STLComponentForecaster().fit(monthly(name="πωλήσεις")).summary()
+    console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr("sys.stdout", console)
+    monkeypatch.setattr("locale.getpreferredencoding", lambda _: "utf-8")
+    print(summary)
+    assert shown in console.buffer.getvalue().decode(encoding)
