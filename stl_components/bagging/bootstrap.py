@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from stl_components.bagging.replicas import Bootstrap, bootstrap_stl, check_bootstrap
+from stl_components.components.split import Split
 from stl_components.decomposition.transformer import PandasTransformer
 from stl_components.estimator.nested import NestedDefaults
 from stl_components.estimator.protocol import as_seed
-from stl_components.limits import check_size
 from stl_components.series import chunks as chunking
 from stl_components.series.history import Data, History
 from stl_components.series.periods import check_sp
+
+# Sorting and indexing the result takes about ten times its size: 4 GB.
+MAX_REPLICA_VALUES = 50_000_000
 
 
 class BlockBootstrap(NestedDefaults, PandasTransformer):
@@ -78,14 +81,18 @@ class BlockBootstrap(NestedDefaults, PandasTransformer):
 
     def _transform(self, X: Data, y: Any = None) -> pd.DataFrame:
         history, count = History.read(X), int(self.n_members)
-        check_size("Use fewer members.", points=history.values.size, members=count)
+        if (size := history.values.size * count) > MAX_REPLICA_VALUES:
+            raise ValueError(
+                f"{history.values.size:,} points x {count:,} members is {size:,} values, above "
+                f"the limit of {MAX_REPLICA_VALUES:,}. Use fewer members or series."
+            )
         bootstrap = Bootstrap.of(self)
         chunks = chunking.split(history, self.sp, cost=count, seed=self._seed)
         chunking.warn(history.layout, ((chunk.series, chunk.notes) for chunk in chunks))
         each = []
         for batch in (chunk.batch for chunk in chunks):
-            replicas = bootstrap.replicas(batch, bootstrap.split(batch, self.box_cox))
-            each.append(replicas.values.reshape(len(batch.values), count, -1).swapaxes(1, 2))
+            split = Split.fit(batch, bootstrap.resampler(batch.periods), self.box_cox)
+            each.append(bootstrap.resampling(batch, split).values().swapaxes(1, 2))
         values = chunking.spread(history, chunks, each)[history.present]
         return _stack(pd.DataFrame(history.frame()), values, history.places()[0][history.present])
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
-from stl_components.bagging.replicas import Bootstrap, for_members, without_effects
+from stl_components.bagging.replicas import Bootstrap, check_members, resampling_of, without_effects
+from stl_components.bagging.stored import Complete, Seeded, Store, member_batch
 from stl_components.components.split import Split
 from stl_components.core import by_row
 from stl_components.core.arrays import Array, IntArray, Mask
@@ -23,6 +25,8 @@ AGGREGATES = ("trimmed_mean", "median", "mean")
 # Cut from each end by the trimmed mean (Petropoulos, Hyndman and Bergmeir 2018).
 TRIM = 0.05
 FORMS_SHOWN = 4
+# The members' futures may take this share of a bag's memory, as their past stays beside them.
+FUTURE_SHARE = 0.5
 
 
 def member_weights(forecasts: Array, usable: Mask, aggregate: str) -> Array:
@@ -43,34 +47,51 @@ def weighted(values: Array, weights: Array) -> Array:
     return (np.where(weights > 0, values, 0.0) * weights).sum(axis=1)
 
 
-@saved("bag")
+@saved("bag", members="store", replicas="old_replicas")
 @dataclass(frozen=True, eq=False)
 class FittedBag(Decomposed):
     """Members for each row, fitted to replicas from which the regressors' effects are gone.
 
     Attributes
     ----------
-    replicas : array (rows, members, n)
-    members : Fitted
-        Of rows × members series.
+    store : Store
+        What makes ``replicas`` and ``members``.
     usable : array of bool (rows, members)
         False for a member that failed or exploded.
     on_series : bool
         Whether the members were fitted again on the series itself.
+    old_replicas : None
+        Only a file of format 1 gives them, with its members in place of ``store``.
     """
 
     bootstrap: Bootstrap
     split: Split
-    replicas: Array
-    members: Fitted
+    store: Store
     usable: Mask
     aggregate: str
     on_series: bool = False
     fallbacks: tuple[Note, ...] = ()
+    old_replicas: Array | None = None
+
+    def __post_init__(self) -> None:
+        if self.old_replicas is not None:
+            store = Complete(self.old_replicas, cast("Fitted", self.store))
+            object.__setattr__(self, "store", store)
+            object.__setattr__(self, "old_replicas", None)
+
+    @property
+    def replicas(self) -> Array:
+        """The series of the members, (rows, members, n)."""
+        return self.store.replicas()
+
+    @property
+    def members(self) -> Fitted:
+        """The model of rows × members series."""
+        return self.store.members()
 
     def member_forecasts(self, future: Future) -> Array:
         """Return (rows, members, horizon), with the effects put back."""
-        own = self._by_row(self.members.forecast(Future(future.horizon)))
+        own = self._by_row(self.members.forecast(self._ahead(future)))
         return self._shifted(own, self._effects(future.regressors))
 
     def member_predictions(self) -> Array:
@@ -112,7 +133,7 @@ class FittedBag(Decomposed):
 
     def distribution(self, future: Future) -> Distribution:
         """Every path is a future of one member; the members take turns."""
-        own = self.members.distribution(Future(future.horizon))
+        own = self.members.distribution(self._ahead(future))
         effects, size = self._effects(future.regressors), self.usable.shape[1]
         loadings = self.split.effects.loadings(future.regressors)
         listed, counts = np.argsort(~self.usable, axis=1, kind="stable"), self.usable.sum(axis=1)
@@ -135,20 +156,19 @@ class FittedBag(Decomposed):
 
     def extend(self, batch: Batch) -> FittedBag:
         """Give every replica the new points as they are, and any revision of the old ones."""
-        series, n = without_effects(batch, self.split), self.replicas.shape[2]
-        replicas = np.repeat(series[:, None], self.usable.shape[1], axis=1)
-        scale, old = self.split.scale, series[:, None, :n]
-        noise = scale.forward_clipped(self.replicas) - scale.forward_clipped(self.replicas[:, :1])
-        revised = scale.inverse(scale.forward_clipped(old) + np.nan_to_num(noise))
-        replicas[..., :n] = np.where(old == self.replicas[:, :1], self.replicas, revised)
-        members = self.members.extend(self._member_batch(batch, replicas))
-        return replace(self, split=self.split.redo(batch), replicas=replicas, members=members)
+        self.bootstrap.check_fits(batch)
+        series = without_effects(batch, self.split)
+        store = self.store.extend(series, self.split.scale, self.on_series)
+        return replace(self, split=self.split.redo(batch), store=store)
 
     def apply(self, batch: Batch) -> FittedBag:
+        self.bootstrap.check_fits(batch)
         split = self.split.redo(batch)
-        replicas = self._by_row(self.bootstrap.replicas(batch, split).values)
-        members = self.members.apply(self._member_batch(batch, replicas))
-        return replace(self, split=split, replicas=replicas, members=members)
+        replicas = self.bootstrap.replicas(batch, split)
+        resampling, values = resampling_of(replicas), self._by_row(replicas.values)
+        members = self.members.apply(member_batch(resampling.series, values, self.on_series))
+        store = Seeded.of(resampling, values, members, self.on_series)
+        return replace(self, split=split, store=store)
 
     def member_names(self, row: int) -> list[str]:
         """Return the model that each member of a row chose."""
@@ -164,7 +184,7 @@ class FittedBag(Decomposed):
         split, size = self.split, self.usable.shape[1]
         first = self.members.describe(row * size + int(self.usable[row].argmax()))
         counts = Counter(self.member_names(row)).most_common(FORMS_SHOWN)
-        block = self.bootstrap.block(int(by_row.count(self.replicas[row, 0])), split.periods)
+        block = self.bootstrap.block(int(by_row.count(split.remainder[row])), split.periods)
         how = f"The {self.aggregate.replace('_', ' ')} of {self.usable[row].sum()} members"
         data = "the series, in forms chosen on replicas" if self.on_series else "replicas"
         if len(first.models) > 1:
@@ -189,7 +209,7 @@ class FittedBag(Decomposed):
     def notes(self) -> tuple[Note, ...]:
         inner = tuple(
             note if note.rows is None else replace(note, rows=self._by_row(note.rows).max(axis=1))
-            for note in self.members.notes()
+            for note in self.store.notes()
         )
         return self.split.notes() + self.fallbacks + inner
 
@@ -199,9 +219,11 @@ class FittedBag(Decomposed):
     def _pooled(self, each: Array) -> Array:
         return weighted(each, member_weights(each, self.usable, self.aggregate))
 
-    def _member_batch(self, batch: Batch, replicas: Array) -> Batch:
-        values = np.broadcast_to(replicas[:, :1], replicas.shape) if self.on_series else replicas
-        return for_members(batch, self.split, values)
+    def _ahead(self, future: Future) -> Future:
+        """Return the members' future, which has no regressors."""
+        fix = "Use a shorter fh, fewer members, or fewer series at a time."
+        check_members(self.usable.size, future.horizon, self.split.periods, fix, FUTURE_SHARE)
+        return Future(future.horizon)
 
     def _effects(self, regressors: Array | None) -> Array | None:
         return None if regressors is None else self.split.effects.above_mean(regressors)

@@ -11,7 +11,8 @@ import numpy as np
 from stl_components.algorithms.ets.fitted import FittedETS
 from stl_components.algorithms.ets.seasons import fit_forms, needs_stl, unused_season
 from stl_components.bagging.fitted import FittedBag, member_weights, weighted
-from stl_components.bagging.replicas import Bootstrap
+from stl_components.bagging.replicas import Bootstrap, plain, resampling_of
+from stl_components.bagging.stored import Seeded
 from stl_components.components.method import fit_adjusted, flat_season, probe_steps
 from stl_components.components.split import Split
 from stl_components.core.arrays import Array, IntArray, Mask
@@ -39,7 +40,7 @@ Members = tuple[Fitted, Mask]
 def fit_together(fit: Callable[[Batch], Fitted], replicas: Batch) -> Members:
     """Fit all replicas as one batch. If that fails, find out which of them can be fitted."""
     try:
-        return fit(replicas), np.ones(len(replicas.values), dtype=bool)
+        return fit(plain(replicas)), np.ones(len(replicas.values), dtype=bool)
     except ValueError:
         return fit_apart(fit, replicas)
 
@@ -48,7 +49,7 @@ def fit_apart(
     fit: Callable[[Batch], Fitted], replicas: Batch, workers: Workers | None = None
 ) -> Members:
     """Fit one replica at a time. Raise the first error if none can be fitted."""
-    tasks = [partial(_attempt, fit, replica) for replica in each_row(replicas)]
+    tasks = [partial(_attempt, fit, replica) for replica in each_row(plain(replicas))]
     results = (workers or Workers()).run(tasks, [1] * len(tasks), "members")
     models = [result for result in results if isinstance(result, Fitted)]
     if not models:
@@ -128,7 +129,8 @@ def assemble(
         pooled = weighted(probe, member_weights(probe, usable, "mean"))
         advice = "Give the members a seasonal term, or bag STLComponentForecaster(trend=...)."
         notes += flat_season(split, 0, split.scale.forward_clipped(pooled), CLEAR_SEASON, advice)
-    return FittedBag(bootstrap, split, values, model, usable, aggregate, on_series, notes)
+    store = Seeded.of(resampling_of(replicas), values, model, on_series)
+    return FittedBag(bootstrap, split, store, usable, aggregate, on_series, notes)
 
 
 def _sound(probe: Array, fitted: Mask, series: Array) -> Mask:
