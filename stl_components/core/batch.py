@@ -22,7 +22,8 @@ class Batch:
     Attributes
     ----------
     values : array (rows, n)
-        NaN marks a missing value. The first and last values of a row are observed.
+        NaN marks a missing value. The last value of a row is observed, and so is the first,
+        unless the forecaster has asked for padded rows.
     periods : tuple
         Ascending, each above 1, whole ones as ``int``. Empty for no season.
     regressors : array (rows, n, k), or None
@@ -102,6 +103,10 @@ class Note:
     text: str
     warning: str | None = None
     rows: Mask | None = None
+
+    def about(self, rows: IntArray) -> Note:
+        """Return the note for a batch of these rows."""
+        return self if self.rows is None else replace(self, rows=self.rows[rows])
 
 
 def season_names(periods: Periods) -> list[str]:

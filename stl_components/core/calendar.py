@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,15 @@ def days_of(months: IntArray, day: int) -> IntArray:
     return np.minimum(first + np.timedelta64(day - 1, "D"), last).astype(np.int64)
 
 
+def distinct_values(values: IntArray) -> tuple[IntArray, IntArray]:
+    """Return what ``np.unique`` does, without a sort where the values are close together."""
+    if not len(values) or np.ptp(values) > 4 * len(values):
+        return np.unique(values, return_inverse=True)
+    low = values.min()
+    used = np.bincount(values - low) > 0
+    return np.flatnonzero(used) + low, (np.cumsum(used) - 1)[values - low]
+
+
 @saved("calendar")
 @dataclass(frozen=True)
 class Calendar:
@@ -72,13 +82,15 @@ class Calendar:
         What a tick is. ``integer``: the label. ``period``: a period's ordinal. ``elapsed``: a
         unit of a timedelta. ``clock``: a unit of universal time. ``wall``: a unit of local
         time. ``month``: a month. ``business``: a day in ``weekmask``. ``offset``: one
-        ``freq`` after the time stamp ``time``.
+        ``freq`` after the time stamp ``time``. ``open``: a step of ``clock`` that is open.
     day, time
         The day of the month, and the local time of day in ``unit``.
     freq : pandas offset or None
         The frequency, where the user's index stated it. It does not tell calendars apart.
     rule : str
         The name of ``freq`` for the kind ``offset``, where it does.
+    clock, opening
+        For the kind ``open``, a regular calendar, and a 1 or a 0 for each of its steps in a week.
     """
 
     kind: str
@@ -91,14 +103,49 @@ class Calendar:
     tz: tzinfo | None = None
     rule: str = ""
     freq: Any = field(default=None, compare=False)
+    clock: Calendar | None = None
+    opening: str = ""
 
     @property
     def day_length(self) -> int:
         """A day in the calendar's unit."""
         return DAY * PER_SECOND[self.unit]
 
+    @cached_property
+    def open_mask(self) -> Mask:
+        """``opening`` as an array."""
+        return np.frombuffer(self.opening.encode(), dtype=np.uint8) == ord("1")
+
+    def open_at(self, mask: Mask) -> Calendar:
+        """Return the calendar of these steps of the week, which starts at position 0."""
+        opening = (mask.astype(np.uint8) + ord("0")).tobytes().decode()
+        return replace(self, kind="open", freq=None, clock=self, opening=opening)
+
+    def steps_of(self, other: Calendar, positions: IntArray) -> IntArray:
+        """Return the step of this calendar for each position on another one for the same times.
+
+        A closed time gets the next open step. An hour that the clock repeats gets one step twice.
+        """
+        if self == other:
+            return positions
+        if self.clock is not None:
+            weeks, places = np.divmod(self.clock.steps_of(other, positions), len(self.opening))
+            return weeks * self.open_mask.sum() + (self.open_mask.cumsum() - self.open_mask)[places]
+        distinct, inverse = distinct_values(positions.ravel())
+        return self.locate(other.labels(distinct))[0][inverse].reshape(positions.shape)
+
+    def is_open(self, other: Calendar, positions: IntArray) -> Mask:
+        """Return which positions on another calendar are not closed on this one."""
+        if self.clock is None:
+            return np.ones(positions.shape, dtype=bool)
+        return self.open_mask[self.clock.steps_of(other, positions) % len(self.opening)]
+
     def labels(self, positions: IntArray) -> pd.Index:
         """Return the labels at these positions."""
+        if self.clock is not None:
+            places = np.flatnonzero(self.open_mask)
+            weeks, ranks = np.divmod(positions, len(places))
+            return self.clock.labels(weeks * len(self.opening) + places[ranks])
         if self.kind not in ("integer", "period") and len(positions):
             self._check_range(positions)
         ticks = self.phase + self.step * positions
@@ -111,6 +158,17 @@ class Calendar:
         if self.kind == "offset":
             low, high = int(ticks.min(initial=0)), int(ticks.max(initial=0))
             start = self._stamps(np.array([self.time]))[0]
+            if type(self.freq) is offsets.CustomBusinessDay and not self.freq.offset:
+                # pandas would walk from day to day in Python.
+                day, time = divmod(
+                    int(wall_clock(pd.Index([start]).as_unit(self.unit))[0]), self.day_length
+                )
+                days = np.busday_offset(
+                    np.datetime64(day, "D"), ticks * self.freq.n, busdaycal=self.freq.calendar
+                )
+                return replace(self, kind="wall")._stamps(
+                    days.astype(np.int64) * self.day_length + time
+                )
             start = start + low * self.freq if low else start
             grid = pd.date_range(start, periods=high - low + 1, freq=self.freq, unit=self.unit)
             return grid[ticks - low]
@@ -128,7 +186,7 @@ class Calendar:
             return labels
         if self.kind == "integer":
             return pd.RangeIndex(labels[0], labels[-1] + self.step, self.step)
-        if self.kind != "period":
+        if self.kind not in ("period", "open"):
             # pandas refuses a few true frequencies, such as the 30th of each month.
             with suppress(ValueError):
                 labels.freq = self.offset()
@@ -136,6 +194,10 @@ class Calendar:
 
     def locate(self, labels: pd.Index) -> tuple[IntArray, Mask]:
         """Return the position of each label, or of one just before, and whether it is exact."""
+        if self.clock is not None:
+            positions, exact = self.clock.locate(labels)
+            is_open = self.is_open(self.clock, positions)
+            return self.steps_of(self.clock, positions) - ~is_open, exact & is_open
         labels = self._comparable(labels)
         if self.kind == "offset":
             positions = self._search(labels)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_components.core.arrays import Array, IntArray
+from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.batch import Batch, Note
 from stl_components.core.box_cox import OutsideScaleError
 from stl_components.core.fitted import Fitted
@@ -22,6 +22,7 @@ from stl_components.series.chunks import (
     observed_span,
     split,
 )
+from stl_components.series.grids import Grid, Regridded, grids_like
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
 from stl_components.series.merging import instances_in, same_calendar
@@ -128,7 +129,10 @@ class Job:
 
         def lay(own: Array, old: Array) -> Array:
             rows = old[:, np.minimum(np.arange(n), old.shape[1] - 1)]
-            rows[:, -1] = np.where(np.isnan(rows[:, -1]), rows[:, 0], rows[:, -1])
+            first = (
+                old[:, 0] if old.ndim == 3 else old[np.arange(count), np.isnan(old).argmin(axis=1)]
+            )
+            rows[:, -1] = np.where(np.isnan(rows[:, -1]), first, rows[:, -1])
             rows[places] = own
             return np.ascontiguousarray(rows)
 
@@ -149,11 +153,15 @@ class Job:
         own = dict(zip(places.tolist(), batch.names, strict=True))
         names = tuple(map(own.get, range(count)))
         batch = replace(batch, values=values, regressors=regressors, starts=starts, names=names)
-        return replace(chunk, batch=batch, series=scatter(chunk.series, FILLER), notes=tuple(notes))
+        series, pads = (
+            scatter(chunk.series, FILLER),
+            None if chunk.pads is None else scatter(chunk.pads, 0),
+        )
+        return replace(chunk, batch=batch, series=series, notes=tuple(notes), pads=pads)
 
 
 def extension_jobs(
-    fitted_chunks: Iterable[FittedChunk], layout: Layout, history: History
+    fitted_chunks: Sequence[FittedChunk], layout: Layout, history: History
 ) -> list[Job]:
     """Return jobs that carry models, fitted on ``layout``, over the same series in ``history``.
 
@@ -162,41 +170,44 @@ def extension_jobs(
     """
     places = instances_in(history.layout, layout)
     continued = same_calendar(history.layout, layout, places)
-    width, reader = len(layout.columns), Reader(history)
-    observed, lasts = observed_span(history)
     usable = np.ones(history.layout.n_series, dtype=bool)
     usable[list(history.problems)] = False
-    jobs = []
+    width, followed = len(layout.columns), []
     for fitted_chunk in fitted_chunks:
-        source, rows = fitted_chunk.chunk.batch, fitted_chunk.rows
-        assert source.starts is not None
         instances, columns = np.divmod(fitted_chunk.series, width)
         series = places[instances] * width + columns
-        firsts = history.slots(places[instances], source.starts[rows])
-        lengths = lasts[series] - firsts + 1
-        enough = lengths >= max(1, fitted_chunk.chunk.points_needed)
-        kept = np.flatnonzero(continued[instances] & usable[series] & enough)
+        kept = continued[instances] & usable[series]
+        followed.append((fitted_chunk, fitted_chunk.rows[kept], series[kept]))
+    regridded = Regridded.of(history, [(Grid.of(old.chunk), series) for old, _, series in followed])
+    history = regridded.history
+    reader = Reader(history)
+    observed, lasts = observed_span(history)
+    jobs = []
+    for fitted_chunk, rows, series in followed:
+        old, source = fitted_chunk.chunk, fitted_chunk.chunk.batch
+        assert source.starts is not None
+        instances, columns = np.divmod(series, len(history.layout.columns))
+        firsts = history.slots(instances, source.starts[rows])
+        begins, lengths = firsts + old.first_steps[rows], lasts[series] - firsts + 1
+        kept = np.flatnonzero(lasts[series] - begins + 1 >= max(1, old.points_needed))
         zero = kept[history.values[observed[series[kept]], columns[kept]] == 0]
-        launched = launches(history, series[zero], observed[series[zero]], lasts[series[zero]])
-        kept = kept[~np.isin(kept, zero[launched != firsts[zero]])]
+        if len(zero):
+            launched = launches(history, series[zero], observed[series[zero]], lasts[series[zero]])
+            kept = kept[~np.isin(kept, zero[launched != begins[zero]])]
         for group in (kept[group] for group in groups(lengths[kept])):
-            n = int(lengths[group[0]])
-            chunk = reader.chunk(series[group], firsts[group], n, source.seed)
-            stale = left_constant(source.values[rows[group]], chunk.batch.values)
+            n, pads = int(lengths[group[0]]), None if old.pads is None else old.pads[rows[group]]
+            chunk = reader.chunk(series[group], firsts[group], n, source.seed, pads, old.opening)
+            stale = left_constant(old, rows[group], chunk.batch.values)
             if stale.all():
                 continue
             if stale.any():
                 group, chunk = group[~stale], chunk.take(np.flatnonzero(~stale))
-            old_notes = fitted_chunk.chunk.take(rows[group]).notes
             texts = {note.text for note in chunk.notes}
-            notes = (*(note for note in old_notes if note.text not in texts), *chunk.notes)
-            chunk = replace(chunk.like(fitted_chunk.chunk), notes=notes)
+            notes = [note.about(rows[group]) for note in old.notes if note.text not in texts]
+            chunk = regridded.marked(replace(chunk.like(old), notes=(*notes, *chunk.notes)))
             # A cutoff that moved back leaves fewer points than the model has seen.
-            make = (
-                fitted_chunk.fitted.extend
-                if n >= source.values.shape[1]
-                else fitted_chunk.fitted.apply
-            )
+            model = fitted_chunk.fitted
+            make = model.extend if n >= source.values.shape[1] else model.apply
             jobs.append(Job(make, chunk, source, rows[group]))
     return jobs
 
@@ -209,7 +220,6 @@ def application_jobs(
     A series is in neither if its model was fitted to a constant that it does not share, or to
     a run of zeros of the kind that it leaves out as the time before its launch.
     """
-    observed, _ = observed_span(history)
     owner, row = np.full((2, layout.n_series + 1), -1)
     for number, fitted_chunk in enumerate(fitted_chunks):
         owner[fitted_chunk.series], row[fitted_chunk.series] = number, fitted_chunk.rows
@@ -218,39 +228,61 @@ def application_jobs(
     else:
         known = layout.series_keys().to_flat_index()
         sources = known.get_indexer(history.layout.series_keys().to_flat_index())
+    owner, row = owner[sources], row[sources]
+    unknown = (
+        "No model was fitted to a series of this name. Use the names of the fitted data, or "
+        "apply a forecaster that was fitted to one series."
+    )
+    problems = {n: unknown for n in np.flatnonzero(owner < 0).tolist() if n not in history.problems}
+    served = [(fitted_chunks[owner[own[0]]], own) for own in groups(owner) if owner[own[0]] >= 0]
+    models = [
+        (old.chunk, layout.calendar(layout.instance_of(old.series)[0]), own) for old, own in served
+    ]
+    regridded = Regridded.of(history, grids_like(history, models))
+    history = regridded.history
+    observed, _ = observed_span(history)
+    chunks = split(
+        history,
+        None,
+        late_start=True,
+        seed=fitted_chunks[0].chunk.batch.seed,
+        only=np.flatnonzero(owner >= 0),
+        padded=all(old.chunk.pads is not None for old in fitted_chunks),
+        openings=regridded.openings,
+    )
     jobs: list[Job] = []
-    problems: dict[int, str] = {}
-    for chunk in split(history, None, late_start=True, seed=fitted_chunks[0].chunk.batch.seed):
-        owners = owner[sources[chunk.series]]
-        for group in groups(owners if layout.n_series > 1 else chunk.series):
-            part, fitted_chunk = chunk.take(group), fitted_chunks[owners[group[0]]]
-            if owners[group[0]] >= 0:
-                old = fitted_chunk.chunk.batch.values[row[sources[part.series]]]
-                assert part.batch.starts is not None
-                firsts = history.slots(history.layout.instance_of(part.series), part.batch.starts)
-                unlaunched = (firsts > observed[part.series]) & ~old[:, :MIN_ZERO_RUN].any(axis=1)
-                stale = left_constant(old, part.batch.values) | unlaunched
-                if stale.all():
-                    continue
-                part = part.take(np.flatnonzero(~stale)) if stale.any() else part
-            source, n = fitted_chunk.chunk.batch, part.batch.values.shape[1]
-            needed = fitted_chunk.chunk.points_needed
-            if owners[group[0]] < 0:
-                problem = (
-                    "No model was fitted to a series of this name. Use the names of the fitted "
-                    "data, or apply a forecaster that was fitted to one series."
-                )
-            elif n < needed:
-                period = max(source.periods)
-                cycles = "two full cycles of" if needed >= 2 * period else f"{needed} for the"
-                problem = (
-                    f"y has {n} points, but the fitted model needs {cycles} period "
-                    f"{period:g}. Pass a longer series, or call fit."
-                )
-            else:
-                part = part.like(fitted_chunk.chunk)
-                places = row[sources[part.series]]
-                jobs.append(Job(fitted_chunk.fitted.apply, part, source, places))
-                continue
-            problems.update(dict.fromkeys(part.series.tolist(), problem))
+    for chunk in map(regridded.marked, chunks):
+        for group in groups(owner[chunk.series] if layout.n_series > 1 else chunk.series):
+            part, fitted_chunk = chunk.take(group), fitted_chunks[owner[chunk.series[group[0]]]]
+            old, rows = fitted_chunk.chunk, row[part.series]
+            assert part.batch.starts is not None
+            instances = history.layout.instance_of(part.series)
+            late = (
+                history.slots(instances, part.batch.starts + part.first_steps)
+                > observed[part.series]
+            )
+            kept = ~(
+                left_constant(old, rows, part.batch.values) | (late & _begins_with_zeros(old, rows))
+            )
+            lengths = part.batch.values.shape[1] - part.first_steps
+            for i in np.flatnonzero(kept & (lengths < old.points_needed)).tolist():
+                problems[int(part.series[i])], kept[i] = _too_short(old, int(lengths[i])), False
+            if kept.any():
+                part = part if kept.all() else part.take(np.flatnonzero(kept))
+                jobs.append(Job(fitted_chunk.fitted.apply, part.like(old), old.batch, rows[kept]))
     return jobs, problems
+
+
+def _begins_with_zeros(chunk: Chunk, rows: IntArray) -> Mask:
+    values = chunk.batch.values
+    steps = np.minimum(chunk.first_steps[rows, None] + np.arange(MIN_ZERO_RUN), values.shape[1] - 1)
+    return np.asarray(~values[rows[:, None], steps].any(axis=1))
+
+
+def _too_short(source: Chunk, n: int) -> str:
+    period, needed = max(source.batch.periods), source.points_needed
+    cycles = "two full cycles of" if needed >= 2 * period else f"{needed} for the"
+    return (
+        f"y has {n} points, but the fitted model needs {cycles} period {period:g}. Pass a longer "
+        "series, or call fit."
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,8 +17,9 @@ from stl_components.engine.jobs import FittedChunk
 from stl_components.engine.outputs import VALUE, Output, Query, Results, same_width
 from stl_components.engine.parallel import Workers
 from stl_components.engine.state import State
+from stl_components.errors import ClosedTimeWarning
 from stl_components.limits import check_size
-from stl_components.series.chunks import observed_span
+from stl_components.series.chunks import caller_level, observed_span
 from stl_components.series.history import Data
 from stl_components.series.horizon import Outlook, Request
 from stl_components.series.layout import Layout
@@ -61,6 +64,14 @@ class Answer:
         return pd.DataFrame(values, index, self.layout.columns.to_flat_index())
 
 
+class SumsToHistory(Output):
+    """Parts that sum to ``y``. A model on its own grid may not have seen every value."""
+
+    @abstractmethod
+    def add_up(self, results: Results, observed: Array) -> None:
+        """Make the results, each (rows, columns), sum to the values that are not NaN."""
+
+
 def covariances(variance: Array, paths: Array, steps: int) -> Array:
     """Return (rows, columns, steps): the paths' correlations, scaled to these variances."""
     rows, columns, count = paths.shape
@@ -80,7 +91,10 @@ def answer(
     advice = "Ask for fewer steps, paths or series at a time."
     check_size(advice, rows=total, columns=len(layout.columns), **{"values each": width})
     index = layout.index(request.instances, request.positions)
-    outlook = None if history.encoding is None else Outlook(history, request, X)
+    is_open = state.is_open(request.instances, request.positions)
+    outlook = None if history.encoding is None else Outlook(history, request, X, is_open)
+    if not is_open.all():
+        _warn_of_closed_times(index[~is_open])
     firsts, _ = observed_span(history)
     queries, targets = [], []
     for fitted_chunk in state.fitted_chunks:
@@ -109,9 +123,37 @@ def answer(
             laid[~served[request.instances]] = np.nan
             laid = laid[:, served.any(axis=0)]
         results[name] = laid
+    if isinstance(output, SumsToHistory) and _has_other_grids(state):
+        output.add_up(results, _observed(state, request)[:, served.any(axis=0)])
     if state.skipped:
         layout = replace(layout, columns=layout.columns[served.any(axis=0)])
     return Answer(results, index, layout)
+
+
+def _has_other_grids(state: State) -> bool:
+    layout = state.layout
+    return any(
+        own.chunk.batch.calendar != layout.calendar(layout.instance_of(own.series)[0])
+        for own in state.fitted_chunks
+    )
+
+
+def _observed(state: State, request: Request) -> Array:
+    series = state.layout.series_of(request.instances)
+    positions = request.positions.repeat(len(state.layout.columns))
+    return state.history.at(series, positions[:, None]).reshape(len(request.positions), -1)
+
+
+def _warn_of_closed_times(closed: pd.Index) -> None:
+    more = f" and {len(closed) - 1:,} more" if len(closed) > 1 else ""
+    warnings.warn(
+        f"fh has times at which y is closed, since it never or almost never has a row then: "
+        f"{closed.get_level_values(-1)[0]}{more}. Steps count the clock, so they get a forecast, "
+        "but no data stand behind it. For open times only, pass those times as fh, or use "
+        "predict_table(fh), which leaves closed times out.",
+        ClosedTimeWarning,
+        stacklevel=caller_level(),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +174,7 @@ def _ask(
 ) -> tuple[Query, IntArray, IntArray] | None:
     """Return a chunk's query, its series, and where in the request each of its steps goes."""
     batch, rows = fitted_chunk.chunk.batch, fitted_chunk.rows
+    assert batch.calendar is not None
     assert batch.starts is not None
     instances = state.layout.instance_of(fitted_chunk.chunk.series[rows])
     counts = request.bounds[instances + 1] - request.bounds[instances]
@@ -143,16 +186,30 @@ def _ask(
     places = request.bounds[instances, None] + np.minimum(
         np.arange(counts.max()), counts[:, None] - 1
     )
-    steps = request.positions[places] - starts[:, None]
+    chunk, history, calendar = (
+        fitted_chunk.chunk,
+        state.history,
+        state.layout.calendar(instances[0]),
+    )
+    steps = chunk.steps(calendar, rows, request.positions[places])
+    if batch.calendar != calendar:
+        # A clock that is put back makes later rows earlier steps.
+        order = np.argsort(steps, axis=1, kind="stable")
+        steps, places = (np.take_along_axis(both, order, axis=1) for both in (steps, places))
     horizon = max(int(steps[:, -1].max()) - n + 1, 1)
     regressors = None
     if outlook is not None and batch.regressors is not None:
         shape = {"series": len(batch.values), "terms": batch.regressors.shape[2]}
         check_size("Use a shorter fh.", steps=horizon, **shape)
         regressors = np.repeat(batch.regressors[:, -1:], horizon, axis=1)
-        regressors[rows] = outlook.regressors(instances, starts + n, horizon)
-    late = firsts[series] < state.history.slots(instances, starts)
-    zeros = (steps < 0) & late[:, None]
+        ahead = calendar.steps_of(batch.calendar, (starts + n)[:, None] + np.arange(horizon))
+        regressors[rows] = outlook.at(instances, ahead)
+    begins = chunk.first_steps[rows, None]
+    zeros = steps < begins
+    if zeros.any():
+        first = firsts[series] - history.slots(instances, 0 * instances)
+        zeros &= chunk.steps(calendar, rows, first[:, None]) < begins
+        steps = np.maximum(steps, begins)
     future = Future(horizon, regressors)
     query = Query(fitted_chunk.fitted, batch.periods, n, future, rows, steps, zeros, int(series[0]))
     return query, series, places

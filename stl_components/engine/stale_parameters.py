@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from stl_components.core import by_row
-from stl_components.core.arrays import Array, Mask
+from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.batch import Note
 from stl_components.core.fitted import Fitted
+from stl_components.series.chunks import Chunk
 
 # A jump is this many errors in a row on one side, each so many deviations out. A spike is not.
 JUMP_POINTS = 3
@@ -24,13 +25,17 @@ _JUMP = (
 )
 
 
-def left_constant(old: Array, new: Array) -> Mask:
+def left_constant(old: Chunk, rows: IntArray, new: Array) -> Mask:
     """Return the rows that were one constant and are no longer. It taught their model nothing."""
-    level = old[:, :1]
-    left = np.asarray(~(np.abs(old - level) > by_row.ROUNDING * np.abs(level)).any(axis=1))
-    left[left] = (np.abs(new[left] - level[left]) > by_row.ROUNDING * np.abs(level[left])).any(
-        axis=1
-    )
+
+    def moves(values: Array, level: Array) -> Mask:
+        return np.asarray((np.abs(values - level) > by_row.ROUNDING * np.abs(level)).any(axis=1))
+
+    values = old.batch.values
+    level = values[rows, old.first_steps[rows]][:, None]
+    # The last few points clear nearly every row.
+    left = ~moves(values[rows, -8:], level)
+    left[left] = ~moves(values[rows[left]], level[left]) & moves(new[left], level[left])
     return left
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from stl_components.core.arrays import IntArray, Mask
 from stl_components.core.batch import Batch, Note
+from stl_components.core.calendar import Calendar
 from stl_components.core.fitted import Fitted
 from stl_components.engine.jobs import (
     FittedChunk,
@@ -24,7 +25,8 @@ from stl_components.engine.jobs import (
 from stl_components.engine.parallel import Workers
 from stl_components.errors import SkippedSeriesWarning
 from stl_components.saving import saved
-from stl_components.series.chunks import caller_level, listed, split, warn
+from stl_components.series.chunks import caller_level, groups, listed, split, warn
+from stl_components.series.grids import Regridded, choose_grids
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
 from stl_components.series.skipped import SkippedInstances
@@ -81,6 +83,26 @@ class State:
         """Return which instances have a model for some column."""
         return np.asarray(self.served().any(axis=1))
 
+    def is_open(self, instances: IntArray, positions: IntArray) -> Mask:
+        """Return which of these rows are not closed times. One that ``y`` has is never closed."""
+        found = np.ones(len(positions), dtype=bool)
+        openings: dict[Calendar, int] = {}
+        which = np.full(self.layout.n_instances, -1)
+        for fitted_chunk in self.fitted_chunks:
+            if opening := fitted_chunk.chunk.opening:
+                number = openings.setdefault(opening, len(openings))
+                which[self.layout.instance_of(fitted_chunk.series)] = number
+        if not openings:
+            return found
+        calendars, history = list(openings), self.history
+        for rows in groups((which * len(self.layout.calendars) + self.layout.which)[instances]):
+            if which[instance := instances[rows[0]]] >= 0:
+                user = self.layout.calendar(instance)
+                found[rows] = calendars[which[instance]].is_open(user, positions[rows])
+        past = (positions >= history.starts[instances]) & (positions <= history.ends[instances])
+        found[past] |= history.present[history.slots(instances[past], positions[past])]
+        return found
+
     def by_series(self, values: Callable[[FittedChunk], Sequence[Any]], name: str) -> Any:
         """Return a value for each row of each chunk: alone, or as a ``pd.Series`` of several."""
         if self.layout.is_single:
@@ -115,8 +137,8 @@ class State:
 class Fitter:
     """A forecaster's settings, as far as they decide how its batches are made and run.
 
-    ``short_year`` is as in ``chunks.split``. The forecaster that ``fit_batch`` belongs to may also
-    turn it on, with an attribute ``_short_year``.
+    ``short_year`` and ``padded`` are as in ``chunks.split``. The forecaster that ``fit_batch``
+    belongs to may also turn them on, with the attributes ``_short_year`` and ``_padded``.
     """
 
     fit_batch: Callable[[Batch], Fitted]
@@ -125,6 +147,7 @@ class Fitter:
     skip: bool
     workers: Workers
     short_year: bool = False
+    padded: bool = False
 
     def fit(self, history: History, seed: int, archive: History | None = None) -> State:
         """Estimate a model for every series."""
@@ -173,16 +196,19 @@ class Fitter:
         ]
 
     def _fit_jobs(self, history: History, seed: int, only: IntArray | None = None) -> list[Job]:
+        regridded = Regridded.of(history, choose_grids(history, self.sp))
         chunks = split(
-            history,
+            regridded.history,
             self.sp,
             late_start=True,
             cost=self.cost,
             seed=seed,
             only=only,
             short_year=self._option("short_year"),
+            padded=self._option("padded"),
+            openings=regridded.openings,
         )
-        return [Job(self.fit_batch, chunk) for chunk in chunks]
+        return [Job(self.fit_batch, regridded.marked(chunk)) for chunk in chunks]
 
     def _option(self, name: str) -> bool:
         forecaster = getattr(self.fit_batch, "__self__", None)

@@ -9,14 +9,14 @@ import pandas as pd
 
 from stl_components.core.arrays import Array
 from stl_components.core.fitted import Decomposed, Fitted
-from stl_components.engine.outputs import Output, Query, Results
-from stl_components.engine.prediction import Answer
+from stl_components.engine.outputs import Query, Results
+from stl_components.engine.prediction import Answer, SumsToHistory
 from stl_components.engine.state import State
 from stl_components.series.history import to_pandas
 
 
 @dataclass(frozen=True, eq=False)
-class HistoryParts(Output):
+class HistoryParts(SumsToHistory):
     """The decomposition, and forecasts where the history ends in NaN.
 
     With ``by_period``, a lone season is also named by its period, to line up with the seasons
@@ -36,6 +36,11 @@ class HistoryParts(Output):
     def ahead(self, query: Query) -> Results:
         return self._named(query, query.fitted.forecast_components(query.future, self.transformed))
 
+    def add_up(self, results: Results, observed: Array) -> None:
+        if not self.transformed:
+            rest = observed - _signal(results)
+            results["remainder"] = np.where(np.isnan(rest), results["remainder"], rest)
+
     def _named(self, query: Query, parts: Results) -> Results:
         named = {}
         for name, values in parts.items():
@@ -51,6 +56,9 @@ class ForecastParts(HistoryParts):
     """Parts that sum to the prediction, inside the history too."""
 
     gaps = False
+
+    def add_up(self, results: Results, observed: Array) -> None:
+        """Do nothing: these parts sum to the prediction."""
 
     def inside(self, query: Query) -> Results:
         fitted = decomposed(query.fitted)

@@ -12,6 +12,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components.core.arrays import IntArray
 from stl_components.core.box_cox import BoxCox
+from stl_components.engine.jobs import FILLER
 from stl_components.engine.outputs import VALUE, Output, Points, Quantiles, Results
 from stl_components.engine.parallel import Workers
 from stl_components.engine.prediction import answer
@@ -20,6 +21,7 @@ from stl_components.explain.parts import ForecastParts, HistoryParts, decomposed
 from stl_components.explain.view import ForecastView, SeriesView
 from stl_components.limits import MAX_HORIZON
 from stl_components.series.chunks import listed
+from stl_components.series.grids import Grid, Regridded
 from stl_components.series.history import Data, as_frame, read_values
 from stl_components.series.horizon import Request
 from stl_components.series.rows import Rows
@@ -53,12 +55,24 @@ class Selection:
         return self.state.history.encoding is not None
 
     def view(self) -> SeriesView:
-        """Return the history and its model."""
-        history, layout, fitted_chunk = (
-            self.state.history,
-            self.state.layout,
-            self.state.fitted_chunks[0],
-        )
+        """Return the history and its model, on the steps that the model counts."""
+        grid, layout = Grid.of(self.state.fitted_chunks[0].chunk), self.state.layout
+        name = layout.name if layout.is_series else layout.columns[self.column]
+        key = name if layout.is_single else layout.series_keys()[[self.number]].tolist()[0]
+        return self._on_grid(grid)._view(key, name)
+
+    def _on_grid(self, grid: Grid) -> Selection:
+        """Return the same series with the calendar of its model, and no time closed."""
+        moved = Regridded.of(self.state.history, [(grid, np.array([self.number]))]).history
+        old = self.state.fitted_chunks[0]
+        own = np.where(old.chunk.series == self.number, self.number, FILLER)
+        fitted_chunk = replace(old, chunk=replace(old.chunk, series=own, opening=None))
+        state = replace(self.state, history=moved, fitted_chunks=(fitted_chunk,))
+        place = divmod(self.number, len(moved.layout.columns))
+        return Selection(state, self.number, *place, self.workers)
+
+    def _view(self, key: Any, name: Any) -> SeriesView:
+        history, fitted_chunk = self.state.history, self.state.fitted_chunks[0]
         batch, row = (
             fitted_chunk.chunk.batch,
             int(np.argmax(fitted_chunk.chunk.series == self.number)),
@@ -74,12 +88,11 @@ class Selection:
             frame.loc[np.isnan(y), "remainder"] = np.nan
             return frame
 
-        name = layout.name if layout.is_series else layout.columns[self.column]
         power = decomposed(fitted_chunk.fitted).lambdas()[row]
         notes = [note for note in fitted_chunk.notes() if note.rows is None or note.rows[row]]
         lead = int(batch.starts[row] - positions[0])
         return SeriesView(
-            key=name if layout.is_single else layout.series_keys()[[self.number]].tolist()[0],
+            key=key,
             y=pd.Series(y, index, name=name),
             components=parts(False),
             transformed=parts(True),
@@ -89,22 +102,30 @@ class Selection:
             description=fitted_chunk.fitted.describe(row),
             notes=tuple(dict.fromkeys(note.text for note in notes if note.warning is None)),
             fallbacks=tuple(dict.fromkeys(note.text for note in notes if note.warning)),
-            modelled=slice(lead, lead + batch.values.shape[1]),
+            modelled=slice(
+                lead + int(fitted_chunk.chunk.first_steps[row]), lead + batch.values.shape[1]
+            ),
         )
 
     def forecast(
-        self, fh: ForecastingHorizon, X: Data | None, coverage: Sequence[float] = ()
+        self, fh: ForecastingHorizon, X: Data | None, coverage: Sequence[float] | None = None
     ) -> ForecastView:
-        """Return the forecast's parts, and these intervals."""
+        """Return the forecast's parts, and for a plot these intervals, without closed times."""
         history = self.state.history
         request = Request.of(history, fh, np.arange(history.layout.n_instances) == self.instance)
+        is_open = self.state.is_open(request.instances, request.positions)
+        if coverage is not None and is_open.any():
+            request = Request.at(history, request.instances[is_open], request.positions[is_open])
         parts = self._ask(request, X, ForecastParts(False))
         intervals = {}
         if coverage:
             alpha = 0.5 + np.outer(coverage, [-0.5, 0.5]).ravel()
             bounds = self._ask(request, X, Quantiles(alpha))[VALUE]
             intervals = dict(zip(coverage, np.hsplit(bounds, len(coverage)), strict=True))
-        rows = request.positions - history.starts[self.instance]
+        model = Grid.of(self.state.fitted_chunks[0].chunk).calendar
+        user = history.layout.calendar(self.instance)
+        past = np.arange(history.starts[self.instance], history.ends[self.instance] + 1)
+        rows = model.steps_of(user, request.positions) - model.steps_of(user, past).min()
         return ForecastView(rows, pd.DataFrame(parts, self._index(request.positions)), intervals)
 
     def reach(self, X: Data | None, actual: pd.Series | None) -> int:
@@ -115,7 +136,15 @@ class Selection:
             lasts = history.ends + MAX_HORIZON * (np.arange(len(history.ends)) == self.instance)
             positions = history.match(as_frame(X), history.ends + 1, lasts)[2]
             return int(positions.max(initial=end) - end)
-        return 0 if actual is None else int(max(actual.index.max() - end, 0))
+        if actual is not None:
+            return int(max(actual.index.max() - end, 0))
+        model = Grid.of(self.state.fitted_chunks[0].chunk).calendar
+        if model.kind != "open":
+            return 0
+        # The view counts open times, and a horizon counts the clock.
+        user = history.layout.calendar(self.instance)
+        last = model.steps_of(user, np.array([end])) + self.view().default_horizon()
+        return int(user.steps_of(model, last)[0] - end)
 
     def own_values(self, actual: Data) -> pd.Series:
         """Return this series' values in ``actual``, by position."""

@@ -10,15 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from stl_components import errors
-from stl_components.core.arrays import Array, IntArray
+from stl_components.core.arrays import Array, IntArray, Periods
 from stl_components.core.batch import Batch, Note
+from stl_components.core.calendar import Calendar
 from stl_components.saving import saved
+from stl_components.series.absences import absence_notes
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
-from stl_components.series.periods import check_sp, resolve
+from stl_components.series.periods import check_sp, detected, resolve
 from stl_components.series.regressors import fill
+from stl_components.series.rows import runs
 
 # Enough work to hide the cost of a call, and little enough to stay near the cache.
 CHUNK_VALUES = 100_000
@@ -26,13 +30,9 @@ MAX_CHUNK_ROWS = 2048
 # A late start needs this many zeros first, and at most this share of zeros afterwards.
 MIN_ZERO_RUN = 6
 MAX_ZERO_SHARE = 0.3
-
-_SPARSE = Note(
-    "Most steps of the grid that was inferred from the index of y have no row, and count as "
-    "missing. If the rows are consecutive steps, use y.reset_index(drop=True); if the labels "
-    "stand for dates, convert them with pd.to_datetime; otherwise resample y to a coarser step.",
-    "FallbackWarning",
-)
+# Padding adds at most an eighth to a series. Short ones are cheap, and have few lengths anyway.
+MAX_UNPADDED = 256
+LENGTHS_AN_OCTAVE = 8
 
 
 @saved("chunk")
@@ -40,19 +40,35 @@ _SPARSE = Note(
 class Chunk:
     """A batch, the number in the history of each of its rows, and notes about them.
 
-    ``fit_length`` is the length for which the periods were chosen, if that is known.
+    The batch may be on another calendar than the history (see ``series.grids``).
+
+    Attributes
+    ----------
+    fit_length : int or None
+        The length for which the periods were chosen, as far as it is under two cycles.
+    pads : array or None
+        If rows were padded to a common length, how many NaN are in front of each.
+    opening : Calendar or None
+        The open times, if some are closed.
     """
 
     batch: Batch
     series: IntArray
     notes: tuple[Note, ...] = ()
     fit_length: int | None = None
+    pads: IntArray | None = None
+    opening: Calendar | None = None
 
     @property
     def points_needed(self) -> int:
         """The least length for a model of this chunk: two cycles, or what its fit had."""
-        needed = int(np.ceil(2 * max(self.batch.periods, default=0)))
+        needed = _two_cycles(self.batch.periods)
         return min(needed, self.fit_length or needed)
+
+    @property
+    def first_steps(self) -> IntArray:
+        """The step of the batch at which each row's series begins."""
+        return np.zeros(len(self.series), dtype=np.int64) if self.pads is None else self.pads
 
     def like(self, source: Chunk) -> Chunk:
         """Return the chunk with the periods of another."""
@@ -62,17 +78,40 @@ class Chunk:
 
     def take(self, rows: IntArray) -> Chunk:
         """Return these rows."""
-        notes = [n if n.rows is None else replace(n, rows=n.rows[rows]) for n in self.notes]
         return replace(
-            self, batch=self.batch.take(rows), series=self.series[rows], notes=tuple(notes)
+            self,
+            batch=self.batch.take(rows),
+            series=self.series[rows],
+            notes=tuple(note.about(rows) for note in self.notes),
+            pads=None if self.pads is None else self.pads[rows],
         )
 
-    def slots(self, history: History) -> tuple[IntArray, IntArray]:
-        """Return the index into ``history.values`` that gives ``batch.values``."""
+    def steps(self, calendar: Calendar, rows: IntArray, positions: IntArray) -> IntArray:
+        """Return the steps of the batch, (rows, count), for positions on the user's calendar."""
+        assert self.batch.calendar is not None
         assert self.batch.starts is not None
-        instances, columns = np.divmod(self.series, len(history.layout.columns))
-        firsts = history.slots(instances, self.batch.starts)
-        return firsts[:, None] + np.arange(self.batch.values.shape[1]), columns[:, None]
+        return self.batch.calendar.steps_of(calendar, positions) - self.batch.starts[rows, None]
+
+    def slots(self, history: History) -> tuple[IntArray, IntArray]:
+        """Return the index into ``history.values`` that gives ``batch.values``.
+
+        A step that has no slot, as in the padding, shares that of the next step that has one.
+        """
+        batch, layout = self.batch, history.layout
+        assert batch.calendar is not None
+        assert batch.starts is not None
+        instances, columns = np.divmod(self.series, len(layout.columns))
+        steps = np.arange(batch.values.shape[1])
+        if self.pads is not None:
+            steps = np.maximum(steps, self.pads[:, None])
+        positions, calendar = batch.starts[:, None] + steps, layout.calendar(instances[0])
+        if calendar != batch.calendar:
+            own = calendar.steps_of(batch.calendar, positions)
+            positions = own + (batch.calendar.steps_of(calendar, own) < positions)
+            positions = positions.clip(
+                history.starts[instances, None], history.ends[instances, None]
+            )
+        return positions + history.slots(instances, 0 * instances)[:, None], columns[:, None]
 
 
 def split(
@@ -84,12 +123,16 @@ def split(
     seed: int = 0,
     only: IntArray | None = None,
     short_year: bool = False,
+    padded: bool = False,
+    openings: Sequence[Calendar | None] | None = None,
 ) -> list[Chunk]:
     """Return the usable series as batches of one length, calendar and set of periods.
 
     Missing values at either end are cut off, and with ``late_start`` so are the zeros before
     a launch. Chunks are ``cost`` times smaller. ``only`` restricts them to some series. With
-    ``short_year``, a year that is the only period is kept from 1.75 cycles on.
+    ``short_year``, a year that is the only period is kept from 1.75 cycles on. With ``padded``,
+    long series get NaN in front, so that those of nearly one length share a batch. ``openings``
+    has the open times of each series.
     """
     sp = check_sp(sp)
     layout = history.layout
@@ -100,21 +143,63 @@ def split(
     zeros = launches(history, series, firsts, lasts) - firsts if late_start else 0 * firsts
     firsts = firsts + zeros
     lengths = lasts - firsts + 1
+    widths = padded_lengths(lengths) if padded else lengths
+    which = layout.which[layout.instance_of(series)]
     reader = Reader(history)
+
+    kinds: dict[tuple[Any, ...], tuple[tuple[Note, ...], list[IntArray]]] = {}
+    for group in groups(lengths * len(layout.calendars) + which):
+        n, number = int(lengths[group[0]]), int(which[group[0]])
+        if resolved := resolve(sp, layout.calendars[number], n, short_year):
+            found = [(resolved, group)]
+        else:
+            found = [
+                (shown, block[rows])
+                for block in _blocks(group, n)
+                for shown, rows in detected(reader.values(series[block], firsts[block], n))
+            ]
+        for (periods, notes), rows in found:
+            texts, fit_length = tuple(note.text for note in notes), min(n, _two_cycles(periods))
+            kind = periods, fit_length, int(widths[rows[0]]), number, texts
+            kinds.setdefault(kind, (notes, []))[1].append(rows)
+
     chunks = []
-    for group in groups(lengths * len(layout.calendars) + layout.which[layout.instance_of(series)]):
-        n = int(lengths[group[0]])
-        size = int(np.clip(CHUNK_VALUES // (n * cost), 1, MAX_CHUNK_ROWS))
-        for rows in np.array_split(group, -(-len(group) // size)):
-            chunk = reader.chunk(series[rows], firsts[rows], n, seed)
-            chunk = replace(chunk, notes=chunk.notes + _launch_notes(zeros[rows]))
-            assert chunk.batch.calendar is not None
-            found = resolve(sp, chunk.batch.calendar, chunk.batch.values, short_year)
-            for periods, kept, notes in found:
-                part = chunk if len(kept) == len(rows) else chunk.take(kept)
-                batch = replace(part.batch, periods=periods, automatic_periods=sp == "auto")
-                chunks.append(Chunk(batch, part.series, notes + part.notes, n))
+    for (periods, fit_length, n, *_), (notes, parts) in kinds.items():
+        for opening, alike in _by_opening(np.sort(np.concatenate(parts)), series, openings):
+            for rows in _blocks(alike, n * cost):
+                pads = n - lengths[rows] if padded else None
+                chunk = reader.chunk(series[rows], lasts[rows] - n + 1, n, seed, pads, opening)
+                batch = replace(chunk.batch, periods=periods, automatic_periods=sp == "auto")
+                noted = notes + chunk.notes + _launch_notes(zeros[rows])
+                chunks.append(replace(chunk, batch=batch, notes=noted, fit_length=fit_length))
     return chunks
+
+
+def padded_lengths(lengths: IntArray) -> IntArray:
+    """Round long lengths up. Each depends on itself alone, as the forecast of a series must."""
+    unit = 2 ** (np.frexp(lengths)[1].astype(np.int64) - 1) // LENGTHS_AN_OCTAVE
+    unit = np.where(lengths > MAX_UNPADDED, unit, 1)
+    return -(-lengths // unit) * unit
+
+
+def _two_cycles(periods: Periods) -> int:
+    return int(np.ceil(2 * max(periods, default=0)))
+
+
+def _blocks(rows: IntArray, values_each: int) -> list[IntArray]:
+    size = min(max(CHUNK_VALUES // values_each, 1), MAX_CHUNK_ROWS)
+    return np.array_split(rows, -(-len(rows) // size))
+
+
+def _by_opening(
+    rows: IntArray, series: IntArray, openings: Sequence[Calendar | None] | None
+) -> list[tuple[Calendar | None, IntArray]]:
+    if openings is None:
+        return [(None, rows)]
+    found: dict[Calendar | None, list[int]] = {}
+    for row in rows.tolist():
+        found.setdefault(openings[series[row]], []).append(row)
+    return [(opening, np.array(own)) for opening, own in found.items()]
 
 
 def spread(history: History, chunks: Sequence[Chunk], results: Iterable[Array]) -> Array:
@@ -123,7 +208,20 @@ def spread(history: History, chunks: Sequence[Chunk], results: Iterable[Array]) 
     for chunk, result in zip(chunks, results, strict=True):
         if laid is None:
             laid = np.full(history.values.shape + result.shape[2:], np.nan)
-        laid[chunk.slots(history)] = result
+        instances, columns = np.divmod(chunk.series, len(history.layout.columns))
+        calendar = history.layout.calendar(instances[0])
+        if chunk.pads is None and calendar == chunk.batch.calendar:
+            laid[chunk.slots(history)] = result
+            continue
+        counts = np.diff(history.bounds)[instances]
+        rows, positions = (
+            np.arange(len(counts)).repeat(counts),
+            runs(history.starts[instances], counts),
+        )
+        steps = chunk.steps(calendar, rows, positions[:, None])[:, 0]
+        inside = (steps >= chunk.first_steps[rows]) & (steps < result.shape[1])
+        rows, positions, steps = rows[inside], positions[inside], steps[inside]
+        laid[history.slots(instances[rows], positions), columns[rows]] = result[rows, steps]
     return np.full(history.values.shape, np.nan) if laid is None else laid
 
 
@@ -133,25 +231,47 @@ class Reader:
     def __init__(self, history: History) -> None:
         self.history = history
         self.filled = None if history.table is None else fill(history.table, history.bounds)
-        self.gappy = not history.present.all()
+        self.absent = np.flatnonzero(~history.present)
         self.names = history.layout.series_keys().tolist()
 
-    def chunk(self, series: IntArray, firsts: IntArray, n: int, seed: int) -> Chunk:
-        """Return n steps of series on one calendar, from these slots on, with no periods."""
+    def values(self, series: IntArray, firsts: IntArray, n: int) -> Array:
+        """Return n values of each series, from these slots on. Padding gets any values."""
+        values = self.history.values
+        columns = series % values.shape[1]
+        if firsts.min() >= 0:
+            return sliding_window_view(values, n, axis=0)[firsts, columns]
+        return values[np.maximum(firsts[:, None] + np.arange(n), 0), columns[:, None]]
+
+    def chunk(
+        self,
+        series: IntArray,
+        firsts: IntArray,
+        n: int,
+        seed: int,
+        pads: IntArray | None = None,
+        opening: Calendar | None = None,
+    ) -> Chunk:
+        """Return n steps of series on one calendar, from these slots on, with no periods.
+
+        The first ``pads`` steps of each row are NaN, and have the regressors of the next.
+        """
         history = self.history
-        instances, columns = np.divmod(series, len(history.layout.columns))
-        slots = firsts[:, None] + np.arange(n)
-        values = history.values.take(slots * history.values.shape[1] + columns[:, None])
+        instances = history.layout.instance_of(series)
+        values = np.ascontiguousarray(self.values(series, firsts, n))
+        if pads is not None and (most := int(pads.max())):
+            values[:, :most][np.arange(most) < pads[:, None]] = np.nan
         starts = firsts - history.bounds[instances] + history.starts[instances]
         calendar = history.layout.calendar(instances[0])
         keys = tuple(self.names[number] for number in series.tolist())
         batch = Batch(values, calendar=calendar, starts=starts, seed=seed, names=keys)
-        notes: tuple[Note, ...] = ()
-        if self.gappy and (sparse := 2 * history.present[slots].sum(axis=1) < n).any():
-            notes = (replace(_SPARSE, rows=sparse),)
+        chunk = Chunk(batch, series, pads=pads, opening=opening)
+        begins = firsts + chunk.first_steps
+        absent = np.searchsorted(self.absent, firsts + n) - np.searchsorted(self.absent, begins)
+        notes = absence_notes(batch, firsts + n - begins, absent, opening)
         if history.encoding is None or history.table is None or self.filled is None:
-            return Chunk(batch, series, notes)
+            return replace(chunk, notes=notes)
         sources, names = history.encoding.names()
+        slots = np.maximum(firsts[:, None] + np.arange(n), begins[:, None])
         regressors = history.encoding.expand(self.filled[slots])
         batch = replace(
             batch, regressors=regressors, regressor_sources=sources, regressor_names=names
@@ -167,7 +287,7 @@ class Reader:
             for j, name in enumerate(history.encoding.columns)
             if missing[:, j].any()
         )
-        return Chunk(batch, series, notes)
+        return replace(chunk, batch=batch, notes=notes)
 
 
 def observed_span(history: History) -> tuple[IntArray, IntArray]:

@@ -118,6 +118,14 @@ class History:
         """Return where these positions of these instances are in ``values``."""
         return positions + (self.bounds[:-1] - self.starts)[instances]
 
+    def at(self, series: IntArray, positions: IntArray) -> Array:
+        """Return (series, positions), with NaN outside the history. Positions may be by series."""
+        instances, columns = np.divmod(series[:, None], len(self.layout.columns))
+        inside = (positions >= self.starts[instances]) & (positions <= self.ends[instances])
+        return np.where(
+            inside, self.values[self.slots(instances, positions) * inside, columns], np.nan
+        )
+
     def places(self) -> tuple[IntArray, IntArray]:
         """Return the instance and the position of every slot."""
         instances = owners(self.bounds)

@@ -115,7 +115,10 @@ class Request:
 class Outlook:
     """The regressors of a history and of the steps after it."""
 
-    def __init__(self, history: History, request: Request, X: Data | None) -> None:
+    def __init__(
+        self, history: History, request: Request, X: Data | None, needed: Mask | bool = True
+    ) -> None:
+        """``X`` must have the future rows of the request that are ``needed``."""
         assert history.encoding is not None
         assert history.table is not None
         self.encoding = history.encoding
@@ -131,7 +134,7 @@ class Outlook:
             table[self._slots(instances, positions)] = self.encoding.table(X.iloc[numbers])
         instances = request.instances
         missing = np.isnan(table[self._slots(instances, request.positions)])
-        missing &= (request.positions > ends[instances])[:, None]
+        missing &= (needed & (request.positions > ends[instances]))[:, None]
         if missing.any():
             instance = instances[missing.any(axis=1).argmax()]
             rows = missing.any(axis=1) & (instances == instance)
@@ -147,8 +150,12 @@ class Outlook:
         self.table = fill(table, self.bounds)
 
     def regressors(self, instances: IntArray, firsts: IntArray, count: int) -> Array:
-        """Return (rows, count, k) from these positions on. The last known row repeats."""
-        slots = self._slots(instances, firsts)[:, None] + np.arange(count)
+        """Return (rows, count, k) from these positions on."""
+        return self.at(instances, firsts[:, None] + np.arange(count))
+
+    def at(self, instances: IntArray, positions: IntArray) -> Array:
+        """Return (rows, count, k) at positions (rows, count). The last known row repeats."""
+        slots = self._slots(instances[:, None], positions)
         slots = np.clip(slots, self.bounds[instances, None], self.bounds[instances + 1, None] - 1)
         return self.encoding.expand(self.table[slots])
 

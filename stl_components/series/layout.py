@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stl_components.core.arrays import IntArray, Mask
-from stl_components.core.calendar import Calendar
+from stl_components.core.calendar import Calendar, distinct_values
 from stl_components.saving import saved
 from stl_components.series.rows import Rows, owners
 
@@ -60,6 +60,10 @@ class Layout:
         """Return the instance of each series."""
         return series // len(self.columns)
 
+    def series_of(self, instances: IntArray) -> IntArray:
+        """Return all series of these instances."""
+        return (instances[:, None] * len(self.columns) + np.arange(len(self.columns))).ravel()
+
     def calendar(self, instance: int) -> Calendar:
         """Return an instance's calendar."""
         return self.calendars[self.which[instance]]
@@ -86,7 +90,7 @@ class Layout:
         codes = np.empty(len(positions), dtype=np.int64)
         parts: list[pd.Index] = []
         for calendar, rows in self._by_calendar(instances):
-            distinct, inverse = _distinct(positions[rows])
+            distinct, inverse = distinct_values(positions[rows])
             codes[rows] = inverse + sum(map(len, parts))
             parts.append(calendar.index(distinct))
         times = parts[0]
@@ -118,15 +122,6 @@ class Layout:
             return [(self.calendars[0], slice(None))]
         which = self.which[instances]
         return [(self.calendars[number], which == number) for number in np.unique(which)]
-
-
-def _distinct(values: IntArray) -> tuple[IntArray, IntArray]:
-    """Return what ``np.unique`` does, without a sort where the values are close together."""
-    if not len(values) or np.ptp(values) > 4 * len(values):
-        return np.unique(values, return_inverse=True)
-    low = values.min()
-    used = np.bincount(values - low) > 0
-    return np.flatnonzero(used) + low, (np.cumsum(used) - 1)[values - low]
 
 
 def _with_level(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any, Literal
 
@@ -14,6 +15,8 @@ from stl_components.core.batch import Note
 from stl_components.core.calendar import DAY, PER_SECOND, Calendar, month_rule
 from stl_components.limits import MAX_LENGTH
 from stl_components.series.detection import detect
+
+Resolved = tuple[Periods, tuple[Note, ...]]
 
 YEAR = 365.25
 MAX_SEASONS = 16
@@ -47,6 +50,9 @@ def check_sp(sp: Any) -> Periods | Literal["auto"]:
 
 def index_periods(calendar: Calendar) -> Periods | None:
     """Return the seasons that the index suggests, or None where it says nothing."""
+    if calendar.kind == "open":
+        days = calendar.open_mask.reshape(7, -1).sum(axis=1)
+        return _tidy(days.max() * (np.ptp(days[days > 0]) == 0), days.sum())
     if calendar.kind == "integer":
         return None
     if calendar.kind == "month":
@@ -66,8 +72,18 @@ def index_periods(calendar: Calendar) -> Periods | None:
     return _by_rule(freq) if count == 1 else None
 
 
+def steps_in_day(calendar: Calendar) -> int | None:
+    """Return how many steps make a day, if dates lie from a minute to a day apart and fill it."""
+    if calendar.kind not in ("clock", "wall", "period"):
+        return None
+    day = (steps_in_year(calendar) or 0) / YEAR
+    return round(day) if 1 <= round(day) <= 1440 and abs(day - round(day)) < 1e-9 else None
+
+
 def steps_in_year(calendar: Calendar) -> float | None:
     """Return how many steps make a year, or None if the labels are no dates."""
+    if calendar.kind == "open":
+        return YEAR / 7 * calendar.opening.count("1")
     if calendar.kind == "month":
         return 12 / calendar.step
     if calendar.kind == "business":
@@ -92,31 +108,28 @@ def steps_in_year(calendar: Calendar) -> float | None:
 
 
 def resolve(
-    sp: Periods | Literal["auto"], calendar: Calendar, values: Array, short_year: bool = False
-) -> list[tuple[Periods, IntArray, tuple[Note, ...]]]:
-    """Group rows of one length by their periods. Each group is (periods, rows, notes).
+    sp: Periods | Literal["auto"], calendar: Calendar, n: int, short_year: bool = False
+) -> Resolved | None:
+    """Return the periods of n points and notes on them, or None if only the values can tell.
 
     With ``short_year``, a year that is the only period needs fewer than two cycles.
     """
-    count, n = values.shape
     suggested = index_periods(calendar) if sp == "auto" else sp
+    if suggested is None:
+        return None
     if short_year and suggested and _is_short_year(suggested, calendar, n):
-        notes = _from_index(suggested, np.inf)[1] if sp == "auto" else ()
-        return [(suggested, np.arange(count), notes)]
-    if sp != "auto":
-        periods, notes = _explicit(sp, n)
-        return [(periods, np.arange(count), notes)]
-    if suggested is not None:
-        periods, notes = _from_index(suggested, n)
-        return [(periods, np.arange(count), notes)]
+        return _from_index(suggested, np.inf) if sp == "auto" else (suggested, ())
+    return _from_index(suggested, n) if sp == "auto" else _explicit(suggested, n)
+
+
+def detected(values: Array) -> Iterator[tuple[Resolved, IntArray]]:
+    """Yield the periods that rows of one length show, with those rows."""
     found, inverse = np.unique(detect(values), axis=0, return_inverse=True)
-    groups = []
     for number, row in enumerate(found):
         periods = _tidy(*row)
         text = f"a cycle of {_listed(periods)} steps" if periods else "no regular cycle"
         note = Note(f"sp='auto': the index suggests no season, and the data show {text}.")
-        groups.append((periods, np.flatnonzero(inverse.ravel() == number), (note,)))
-    return list(groups)
+        yield (periods, (note,)), np.flatnonzero(inverse.ravel() == number)
 
 
 def _is_short_year(periods: Periods, calendar: Calendar, n: int) -> bool:

@@ -100,6 +100,11 @@ def owners(bounds: IntArray) -> IntArray:
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
 
 
+def runs(firsts: IntArray, counts: IntArray) -> IntArray:
+    """Return, end to end, so many whole numbers from each of these on."""
+    return np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+
+
 def first_in_each(flags: Mask, bounds: IntArray) -> dict[int, int]:
     """Return the first flagged row of each block that has one."""
     rows = np.flatnonzero(flags)
