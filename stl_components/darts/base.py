@@ -3,34 +3,37 @@
 from __future__ import annotations
 
 import os
-from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from inspect import signature
 from typing import Any, BinaryIO
 
 import numpy as np
 from darts import TimeSeries
 from darts.models.forecasting.forecasting_model import ForecastingModel
 from darts.utils.serialization import safe_globals
-from sktime.base import BaseObject
-from sktime.datatypes._dtypekind import DtypeKind
-from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components.core.arrays import Array
+from stl_components.darts.adapter import Adapter, BatchAdapter, Case
 from stl_components.darts.conversion import all_times_after, column_orders, to_series
-from stl_components.darts.explained import Explained
-from stl_components.darts.foreign import ForeignTwin
-from stl_components.darts.twin import BatchTwin, Case, Twin
+from stl_components.darts.explained import ENCODED, Explained
+from stl_components.darts.foreign import ForeignAdapter
+from stl_components.darts.private import ModelHooks
+from stl_components.darts.saving import trusted_classes
 from stl_components.estimator.base import BatchForecaster
 from stl_components.estimator.protocol import as_seed
 from stl_components.limits import MAX_HORIZON, MAX_PATHS, check_count
-from stl_components.saving import dump_state, load_state
+from stl_components.saving import dump_state, format1, load_state
+from stl_components.saving.estimators import Copied, check_arguments
 
 
-class TwinModel(Explained):
+class AdaptedModel(Explained, ModelHooks, Copied):
     """A mixin for darts models that run an sktime forecaster. List it before darts' class."""
 
     _template: Any
-    _model_params: dict[str, Any]
+    model_params: Any
+    encoders: Any
+    initialize_encoders: Any
+    generate_fit_encodings: Any
     _seed = 0
     _draws = 0
 
@@ -51,18 +54,13 @@ class TwinModel(Explained):
         return 1
 
     @property
-    def _target_window_lengths(self) -> tuple[int, int]:
-        # A short series gets the forecaster's own fallback.
-        return 1, 0
-
-    @property
     def extreme_lags(self) -> tuple[int | None, ...]:
         lag = 0 if self.supports_future_covariates else None
         return -1, -1, None, None, lag, lag, 0
 
     @property
-    def _model_encoder_settings(self) -> tuple[Any, ...]:
-        return None, None, False, self.supports_future_covariates, None, None
+    def uses_future_covariates(self) -> bool:
+        return bool(self._adapters) and self._adapters[0].cases[0].covariates is not None
 
     @staticmethod
     def load(path: str | os.PathLike | BinaryIO, trusted: bool = False) -> Any:
@@ -75,20 +73,55 @@ class TwinModel(Explained):
             Whether to skip the check. For classes of other libraries, prefer darts'
             ``safe_globals``.
         """
-        ours = [*_our_subclasses(BaseObject), *_our_subclasses(TwinModel)]
-        # Any fitted sktime forecaster holds these two, which are plain data.
-        with safe_globals([*ours, DtypeKind, ForecastingHorizon]):
+        with safe_globals(trusted_classes(AdaptedModel)):
             return ForecastingModel.load(path, trusted=trusted)
 
     def __getstate__(self) -> dict[str, Any]:
-        return dump_state({**self.__dict__, "_model_params": dict(self._model_params)})
+        return dump_state(self._saved_parts())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(load_state(state))
-        self._model_params = OrderedDict(self._model_params)
+        parts, arguments = load_state(state), signature(type(self).__init__).parameters
+        if state["format_version"] == 1:
+            parts = format1.darts_model(parts, {*arguments} - {"self"})
+        if not any(one.kind is one.VAR_KEYWORD for one in arguments.values()):
+            check_arguments(type(self), parts["params"], list(arguments))
+        # darts records a model's arguments only in a call of its class.
+        vars(self).update(vars(type(self)(**parts["params"])))
+        self._template, self._adapters = parts["template"], parts["adapters"]
+        self._orders, self._seed, self._draws = parts["orders"], parts["seed"], parts["draws"]
+        if self._adapters:
+            self._resume(parts)
+
+    def _saved_parts(self) -> dict[str, Any]:
+        return {
+            "params": dict(self.model_params),
+            "template": self._template,
+            "adapters": self._adapters,
+            "orders": self._orders,
+            "seed": self._seed,
+            "draws": self._draws,
+            "series": self.training_series,  # type: ignore[attr-defined]
+            "covariates": self.future_covariate_series,  # type: ignore[attr-defined]
+        }
+
+    def _resume(self, parts: dict[str, Any]) -> None:
+        """Tell darts that a loaded model is fitted, and to what."""
+        raise NotImplementedError
+
+    def _fit_encoders(self, series: Any, covariates: Any) -> Any:
+        """Fit new encoders, and return the covariates with their columns."""
+        self.encoders = self.initialize_encoders()
+        if not self.encoders.encoding_available:
+            return covariates
+        return self.generate_fit_encodings(series, None, covariates)[1]
+
+    def _refit_encoders(self, cases: Sequence[Case]) -> None:
+        """Fit the encoders as ``fit`` did. They hold pandas objects, so they are not saved."""
+        given = [_without_encoded(case.covariates) for case in cases]
+        self._fit_encoders([case.series for case in cases], None if given[0] is None else given)
 
     def _train(self, cases: Sequence[Case], is_panel: bool) -> None:
-        self._twins = ()
+        self._adapters = ()
         self._check_cases(cases, cases[0])
         if cases[0].covariates is not None and not self.supports_future_covariates:
             raise ValueError(
@@ -99,18 +132,18 @@ class TwinModel(Explained):
             column_orders(case.series for case in cases),
             column_orders(case.covariates for case in cases),
         )
-        self._twins = self._new_twins(self._aligned(cases), is_panel)
+        self._adapters = self._new_adapters(self._aligned(cases), is_panel)
         self._seed, self._draws = as_seed(getattr(self._template, "random_state", None)), 0
 
-    def _new_twins(self, cases: Sequence[Case], is_panel: bool) -> tuple[Twin, ...]:
+    def _new_adapters(self, cases: Sequence[Case], is_panel: bool) -> tuple[Adapter, ...]:
         if isinstance(self._template, BatchForecaster):
-            return (BatchTwin.fit(self._template, cases, is_panel),)
-        return tuple(ForeignTwin.fit(self._template, case) for case in cases)
+            return (BatchAdapter.fit(self._template, cases, is_panel),)
+        return tuple(ForeignAdapter.fit(self._template, case) for case in cases)
 
     def _forecasts(
         self, cases: Sequence[Case], n: int, samples: int, random_state: Any
     ) -> list[TimeSeries]:
-        self._check_cases(cases, self._twins[0].cases[0])
+        self._check_cases(cases, self._adapters[0].cases[0])
         if random_state is not None:
             seed = as_seed(random_state)
         else:  # As in darts: each call draws afresh, in an order that the model's seed fixes.
@@ -125,7 +158,7 @@ class TwinModel(Explained):
         return list(map(to_series, values, all_times_after(series, n), series))
 
     def _values(self, cases: Sequence[Case], n: int, samples: int, seed: int) -> list[Array]:
-        return self._twins[0].forecast(cases, n, samples, seed)
+        return self._adapters[0].forecast(cases, n, samples, seed)
 
     def _check_request(self, n: int, samples: int, likelihood_parameters: bool) -> None:
         self._check_fitted(ValueError)
@@ -162,8 +195,10 @@ class TwinModel(Explained):
                 )
 
 
-def _our_subclasses(base: Any) -> Iterator[type]:
-    for kind in base.__subclasses__():
-        if kind.__module__.startswith("stl_components."):
-            yield kind
-        yield from _our_subclasses(kind)
+def _without_encoded(covariates: TimeSeries | None) -> TimeSeries | None:
+    if covariates is None:
+        return None
+    names = [name for name in covariates.components if not name.startswith(ENCODED)]
+    if len(names) == covariates.n_components:
+        return covariates
+    return covariates[names] if names else None

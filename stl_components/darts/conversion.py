@@ -37,6 +37,18 @@ def all_times_after(series: Sequence[TimeSeries], n: int) -> list[pd.Index]:
     return [made[key] for key in keys]
 
 
+def steps_to(series: TimeSeries, label: Any) -> int:
+    """Return how many steps after the end of a series a label is, or 0 if it is not after it."""
+    end = series.end_time()
+    if isinstance(label, pd.Period):
+        label = label.end_time
+    if series.has_range_index == isinstance(label, pd.Timestamp):
+        return 0
+    if series.has_range_index:
+        return max(int(label - end) // series.freq, 0)
+    return max(len(pd.date_range(end, label.tz_localize(None), freq=series.freq)) - 1, 0)
+
+
 def position(series: TimeSeries, label: Any) -> int:
     """Return the row of a series that has this label, or -1."""
     times = series.time_index

@@ -1,8 +1,9 @@
-"""The explanation of a darts model, which is that of its sktime twin."""
+"""The explanation of a darts model, which is that of its sktime forecaster."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,16 @@ import numpy as np
 import pandas as pd
 from darts import TimeSeries
 
-from stl_components.darts.conversion import Orders, as_target, in_order, position, times_after
-from stl_components.darts.twin import BatchTwin, Case, Twin
-from stl_components.estimator.protocol import from_mtype
+from stl_components.darts.adapter import Adapter, BatchAdapter, Case
+from stl_components.darts.conversion import (
+    Orders,
+    as_target,
+    in_order,
+    position,
+    steps_to,
+    times_after,
+)
+from stl_components.explain.view import STEPS_WITHOUT_SEASON
 from stl_components.series.horizon import as_horizon
 
 if TYPE_CHECKING:
@@ -30,7 +38,7 @@ class Explained:
     cover, else two cycles. In a panel, ``series`` is a position in the fitted list.
     """
 
-    _twins: tuple[Twin, ...] = ()
+    _adapters: tuple[Adapter, ...] = ()
     # Of the components, and of the covariates.
     _orders: tuple[Orders, Orders] = ({}, {})
 
@@ -38,28 +46,28 @@ class Explained:
     def forecaster_(self) -> Any:
         """The fitted sktime forecaster. For a list and a foreign forecaster, a list of them."""
         self._check_fitted(AttributeError)
-        forecasters = [twin.forecaster for twin in self._twins]
+        forecasters = [adapter.forecaster for adapter in self._adapters]
         return forecasters[0] if len(forecasters) == 1 else forecasters
 
     @property
     def components_(self) -> pd.DataFrame:
         """The parts of the fitted series. Rows sum to it."""
-        return self._twins_own("components_")
+        return self._forecaster_attribute("components_")
 
     @property
     def sp_(self) -> Any:
         """The seasonal periods in use."""
-        return self._twins_own("sp_")
+        return self._forecaster_attribute("sp_")
 
     @property
     def lambda_(self) -> Any:
         """The Box-Cox λ, or None."""
-        return self._twins_own("lambda_")
+        return self._forecaster_attribute("lambda_")
 
     @property
     def skipped_(self) -> dict[Any, str]:
         """The reason for each series that ``on_error="skip"`` left out."""
-        return self._twins_own("skipped_")
+        return self._forecaster_attribute("skipped_")
 
     def predict_components(
         self, fh: Any = None, X: Any = None, scale: str = "data"
@@ -121,13 +129,13 @@ class Explained:
         return [Case(in_order(c.series, own), in_order(c.covariates, given)) for c in cases]
 
     def _check_fitted(self, error: type[Exception]) -> None:
-        if not self._twins:
+        if not self._adapters:
             raise error("The model must be fit first. Call fit(series).")
 
-    def _twins_own(self, name: str) -> Any:
+    def _forecaster_attribute(self, name: str) -> Any:
         self._check_fitted(AttributeError)
-        forecaster = self._twins[0].forecaster
-        if not isinstance(self._twins[0], BatchTwin) or not hasattr(type(forecaster), name):
+        forecaster = self._adapters[0].forecaster
+        if not isinstance(self._adapters[0], BatchAdapter) or not hasattr(type(forecaster), name):
             raise AttributeError(
                 f"{type(forecaster).__name__} has no {name} here. Use a forecaster that "
                 "decomposes, such as STLComponentForecaster, or see forecaster_."
@@ -136,21 +144,23 @@ class Explained:
 
     def _ask(self, name: str, **arguments: Any) -> Any:
         self._check_fitted(ValueError)
-        self._twins_own(name)
-        twin = self._twins[0]
-        assert isinstance(twin, BatchTwin)
-        if not twin.is_panel and arguments.get("series") == 0:
+        self._forecaster_attribute(name)
+        adapter = self._adapters[0]
+        assert isinstance(adapter, BatchAdapter)
+        if not adapter.is_panel and arguments.get("series") == 0:
             arguments["series"] = None
         if "X" in arguments:
             if arguments["fh"] is None:
-                arguments["fh"] = self._default_steps(twin, name, arguments)
-            arguments["X"] = self._regressors(twin, arguments["fh"], arguments["X"])
+                arguments["fh"] = self._default_steps(adapter, name, arguments)
+            arguments["X"] = self._regressors(adapter, arguments["fh"], arguments["X"])
         # sktime remembers the last fh, which would change what the next plot shows.
-        return getattr(copy(twin.forecaster), name)(**arguments)
+        return getattr(copy(adapter.forecaster), name)(**arguments)
 
-    def _default_steps(self, twin: BatchTwin, name: str, arguments: dict[str, Any]) -> int | None:
+    def _default_steps(
+        self, adapter: BatchAdapter, name: str, arguments: dict[str, Any]
+    ) -> int | None:
         """Return the horizon without ``fh``, or None where the forecaster's own default serves."""
-        forecaster, X, known = twin.forecaster, arguments["X"], twin.cases[0].covariates
+        X, known = arguments["X"], adapter.cases[0].covariates
         is_pandas = isinstance(X, pd.DataFrame | pd.Series)
         if (known is None or is_pandas) and name != "predict_components":
             return None
@@ -159,29 +169,45 @@ class Explained:
             reach = min(map(_reach, self._cases(1, None, X, encode=False)))
             # Without a future, a plot shows the history alone, and the rest ask for covariates.
             return reach or (None if name.startswith("plot_") and X is None else 1)
-        key = arguments.get("series")
-        if name == "predict_components":
-            state = forecaster._model
-            key = state.layout.series_keys()[state.served().ravel()].tolist()[0]
-        chosen, actual = forecaster._select(key), arguments.get("actual")
-        if actual is not None:
-            actual = chosen.own_values(from_mtype(forecaster._after_cutoff(actual), "actual")[0])
-        return int(
-            chosen.reach(X if is_pandas else None, actual) or chosen.view().default_horizon()
-        )
+        place = min(adapter.periods)
+        if (key := arguments.get("series")) is not None:
+            with suppress(KeyError, TypeError, ValueError):  # The forecaster names a wrong key.
+                place = adapter.place(key) if adapter.place(key) in adapter.periods else place
+        series = adapter.cases[place[0]].series
+        given = X if is_pandas and known is not None else arguments.get("actual")
+        return _rows_after(given, series, place[0]) or _two_cycles(series, adapter.periods[place])
 
-    def _regressors(self, twin: BatchTwin, fh: Any, X: Any) -> Any:
-        if twin.cases[0].covariates is None or isinstance(X, pd.DataFrame | pd.Series):
+    def _regressors(self, adapter: BatchAdapter, fh: Any, X: Any) -> Any:
+        if adapter.cases[0].covariates is None or isinstance(X, pd.DataFrame | pd.Series):
             return X
         if fh is None:
             return None
         horizon = as_horizon(fh)
-        steps = horizon.to_pandas()
-        if not horizon.is_relative:
-            history = twin.forecaster._model.history
-            steps = history.layout.calendars[0].locate(steps)[0] - history.ends.min()
-        n = int(np.max(steps))
-        return twin.future_regressors(self._aligned(self._cases(n, None, X)), n) if n > 0 else None
+        last = horizon.to_pandas().max()
+        if horizon.is_relative:
+            n = int(last)
+        else:
+            n = max(steps_to(case.series, last) for case in adapter.cases)
+        return (
+            adapter.future_regressors(self._aligned(self._cases(n, None, X)), n) if n > 0 else None
+        )
+
+
+def _rows_after(data: Any, series: TimeSeries, number: int) -> int:
+    """Return how many steps after the end of a series the user's ``X`` or ``actual`` goes."""
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        return len(data) if isinstance(data, np.ndarray) else 0
+    times = data.index.get_level_values(-1)
+    if data.index.nlevels > 1:
+        times = times[data.index.get_level_values(0) == number]
+    return steps_to(series, times.max()) if len(times) else 0
+
+
+def _two_cycles(series: TimeSeries, periods: tuple[float, ...]) -> int:
+    """Return the forecaster's default horizon, for which covariates must be made beforehand."""
+    nested = [p for p in periods if all(p % q == 0 for q in periods if q < p)]
+    steps = round(2 * max(nested)) if nested else STEPS_WITHOUT_SEASON
+    return max(min(steps, len(series) // 2), 1)
 
 
 def _reach(case: Case) -> int:

@@ -15,8 +15,8 @@ from stl_components.core import by_row
 from stl_components.core.arrays import Array
 from stl_components.core.calendar import month_rule
 from stl_components.core.uncertainty import Uncertainty
+from stl_components.darts.adapter import Adapter, Case, warn_refitted
 from stl_components.darts.conversion import as_target, rows_at, times_after, to_frame
-from stl_components.darts.twin import Case, Twin, warn_refitted
 from stl_components.saving import saved
 
 # The quantiles between which samples are interpolated. They are closest in the tails.
@@ -26,7 +26,7 @@ LEVELS = np.concatenate([LOWER, [0.5], 1 - LOWER[::-1]])
 
 @saved("darts.foreign")
 @dataclass(frozen=True, eq=False)
-class ForeignTwin(Twin):
+class ForeignAdapter(Adapter):
     """The forecaster of one series.
 
     It is fitted again for any other. ``update`` cannot be trusted in its place: with
@@ -37,7 +37,7 @@ class ForeignTwin(Twin):
     cases: tuple[Case, ...]
 
     @classmethod
-    def fit(cls, template: Any, case: Case, n: int = 1) -> ForeignTwin:
+    def fit(cls, template: Any, case: Case, n: int = 1) -> ForeignAdapter:
         """Fit a clone of ``template``, for n steps if it must know them."""
         series, times = case.series, [_labels(case.series, 0)]
         y = as_target(to_frame([series.values(copy=False)], times, series.components))
@@ -48,17 +48,17 @@ class ForeignTwin(Twin):
         return cls(template.clone().fit(y, X=X, fh=fh), (case,))
 
     def forecast(self, cases: Sequence[Case], n: int, samples: int, seed: int) -> list[Array]:
-        (case,), twin = cases, self
+        (case,), adapter = cases, self
         moved = case.steps_after(self.cases[0]) != 0
         if moved:
             warn_refitted(f"{type(self.forecaster).__name__} cannot keep its parameters")
         if moved or (n > 1 and self.forecaster.get_tag("requires-fh-in-fit")):
-            twin = ForeignTwin.fit(self.forecaster, case, n)
-        own, X = twin.cases[0], None
+            adapter = ForeignAdapter.fit(self.forecaster, case, n)
+        own, X = adapter.cases[0], None
         if own.covariates is not None:
             ahead = rows_at(case.covariates, times_after(case.series, n))
             X = to_frame([ahead], [_labels(own.series, n)[-n:]], own.covariates.components)
-        forecaster, fh = deepcopy(twin.forecaster), np.arange(1, n + 1)
+        forecaster, fh = deepcopy(adapter.forecaster), np.arange(1, n + 1)
         if samples == 1:
             values = np.asarray(forecaster.predict(fh, X), dtype=float).reshape(n, -1, 1)
         else:

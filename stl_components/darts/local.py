@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -16,12 +17,13 @@ from sktime.forecasting.base import BaseForecaster
 
 from stl_components.bagging.forecasters import BaggedETSForecaster
 from stl_components.core.arrays import Array
-from stl_components.darts.base import TwinModel
-from stl_components.darts.twin import Case
+from stl_components.darts.adapter import Case
+from stl_components.darts.base import AdaptedModel
+from stl_components.darts.private import LocalModelHooks
 from stl_components.forecaster import STLComponentForecaster
 
 
-class LocalModel(TwinModel, TransferableFutureCovariatesLocalForecastingModel):
+class LocalModel(AdaptedModel, LocalModelHooks, TransferableFutureCovariatesLocalForecastingModel):
     """The darts face of one forecaster.
 
     It aligns covariates itself, because darts' own slicing takes integer labels for positions.
@@ -39,10 +41,10 @@ class LocalModel(TwinModel, TransferableFutureCovariatesLocalForecastingModel):
     @property
     def fitted_values(self) -> Array | None:
         """One-step predictions of the fitted series, for ``gridsearch``. None before ``fit``."""
-        if not self._twins:
+        if not self._adapters:
             return None
         n = len(self.training_series)
-        return np.asarray(self.forecaster_.predict(np.arange(1 - n, 1))).reshape(n, -1)
+        return np.asarray(copy(self.forecaster_).predict(np.arange(1 - n, 1))).reshape(n, -1)
 
     def fit(
         self,
@@ -65,12 +67,9 @@ class LocalModel(TwinModel, TransferableFutureCovariatesLocalForecastingModel):
                 f"Train `series` must be a single `TimeSeries`, not {type(series).__name__}. For a "
                 "list use PanelModel; for pandas data, TimeSeries.from_series."
             )
-        self.encoders = self.initialize_encoders()
-        if self.encoders.encoding_available:
-            _, future_covariates = self.generate_fit_encodings(series, None, future_covariates)
-        self._fit(series, future_covariates)
+        future_covariates = self._fit_encoders(series, future_covariates)
+        self._train([Case(series, future_covariates)], is_panel=False)
         self.future_covariate_series = future_covariates
-        self._uses_future_covariates = future_covariates is not None
         return LocalForecastingModel.fit(self, series)
 
     def predict(
@@ -101,15 +100,14 @@ class LocalModel(TwinModel, TransferableFutureCovariatesLocalForecastingModel):
             The seed of this call. Without one, every call draws other paths.
         """
         self._check_request(n, num_samples, predict_likelihood_parameters)
-        return self._predict(n, series, future_covariates, num_samples, random_state)
+        cases = self._cases(n, series, future_covariates)
+        return self._forecasts(cases, n, num_samples, random_state)[0]
 
-    def _fit(self, series: TimeSeries, future_covariates: TimeSeries | None = None) -> None:
-        self._train([Case(series, future_covariates)], is_panel=False)
-
-    def _predict(
-        self, n: int, series: Any, covariates: Any, samples: int, random_state: Any
-    ) -> TimeSeries:
-        return self._forecasts(self._cases(n, series, covariates), n, samples, random_state)[0]
+    def _resume(self, parts: dict[str, Any]) -> None:
+        (case,) = self._adapters[0].cases
+        self._refit_encoders([case])
+        LocalForecastingModel.fit(self, case.series)
+        self.training_series, self.future_covariate_series = parts["series"], parts["covariates"]
 
     def _cases(self, n: int, series: Any, covariates: Any, encode: bool = True) -> Sequence[Case]:
         series = self.training_series if series is None else series
@@ -181,7 +179,7 @@ class STLComponentModel(LocalModel):
         bounds: tuple[float | None, float | None] | None = None,
         pool: bool = False,
     ) -> None:
-        super().__init__(STLComponentForecaster(**_twin_arguments(locals())), add_encoders)
+        super().__init__(STLComponentForecaster(**_forecaster_arguments(locals())), add_encoders)
 
 
 class BaggedETSModel(LocalModel):
@@ -219,22 +217,22 @@ class BaggedETSModel(LocalModel):
         bounds: tuple[float | None, float | None] | None = None,
         pool: bool = False,
     ) -> None:
-        super().__init__(BaggedETSForecaster(**_twin_arguments(locals())), add_encoders)
+        super().__init__(BaggedETSForecaster(**_forecaster_arguments(locals())), add_encoders)
 
     @property
     def replicas_(self) -> pd.DataFrame:
         """The series that the members were fitted to, time by member."""
-        return self._twins_own("replicas_")
+        return self._forecaster_attribute("replicas_")
 
     @property
     def forms_(self) -> Any:
         """The model that each member chose."""
-        return self._twins_own("forms_")
+        return self._forecaster_attribute("forms_")
 
     def predict_members(self, fh: Any, X: Any = None) -> pd.DataFrame:
         """Return each member's point forecast, time by member."""
         return self._ask("predict_members", fh=fh, X=X)
 
 
-def _twin_arguments(given: dict[str, Any]) -> dict[str, Any]:
+def _forecaster_arguments(given: dict[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in given.items() if k not in ("self", "add_encoders", "__class__")}

@@ -10,21 +10,21 @@ from darts import TimeSeries
 from darts.models.forecasting.forecasting_model import GlobalForecastingModel
 
 from stl_components.core.arrays import Array
-from stl_components.darts.base import TwinModel
-from stl_components.darts.local import LocalModel
-from stl_components.darts.twin import (
+from stl_components.darts.adapter import (
     MIN_OVERLAP,
-    BatchTwin,
+    Adapter,
+    BatchAdapter,
     Case,
-    Twin,
     warn_refitted,
     warn_skipped,
 )
+from stl_components.darts.base import AdaptedModel
+from stl_components.darts.local import LocalModel
 
 MAX_SEARCH = 200
 
 
-class PanelModel(TwinModel, GlobalForecastingModel):
+class PanelModel(AdaptedModel, GlobalForecastingModel):
     """Fit a model to each series of a list, in batches. Each gets the forecast it would alone.
 
     To darts this is a global model, so its conformal models and global ensembles take it.
@@ -44,6 +44,7 @@ class PanelModel(TwinModel, GlobalForecastingModel):
     [1.0, 2.0]
     """
 
+    _is_list = False
     _reordered: dict[int, TimeSeries] = {}
 
     def __init__(self, model: LocalModel) -> None:
@@ -91,14 +92,11 @@ class PanelModel(TwinModel, GlobalForecastingModel):
         _refuse_past(past_covariates)
         targets = _listed(series)
         covariates = _one_each(future_covariates, len(targets))
-        self.encoders = self.initialize_encoders()
-        if self.encoders.encoding_available:
-            _, covariates = self.generate_fit_encodings(targets, None, covariates)
+        covariates = self._fit_encoders(targets, covariates)
         single = isinstance(series, TimeSeries)
         self._forget()
         self._train(_paired(targets, covariates), is_panel=not single)
         self.training_series = self.future_covariate_series = None
-        self._uses_future_covariates = False
         return super().fit(series, None, covariates[0] if covariates and single else covariates)
 
     def predict(
@@ -136,14 +134,22 @@ class PanelModel(TwinModel, GlobalForecastingModel):
         single = not self._is_list if series is None else isinstance(series, TimeSeries)
         return forecasts[0] if single else forecasts
 
-    def __getstate__(self) -> dict[str, Any]:
-        self._forget()
-        return super().__getstate__()
+    def _saved_parts(self) -> dict[str, Any]:
+        return super()._saved_parts() | {"is_list": self._is_list, "reordered": self._reordered}
+
+    def _resume(self, parts: dict[str, Any]) -> None:
+        self._is_list, self._reordered = parts["is_list"], parts["reordered"]
+        self._known = tuple(case for adapter in self._adapters for case in adapter.cases)
+        self._refit_encoders(self._known)
+        first = self._known[0]
+        series = [first.series] if self._is_list else first.series
+        GlobalForecastingModel.fit(self, series, None, first.covariates)
+        self.training_series, self.future_covariate_series = parts["series"], parts["covariates"]
 
     def _train(self, cases: Sequence[Case], is_panel: bool) -> None:
         super()._train(cases, is_panel)
         self._is_list = is_panel
-        self._known = tuple(case for twin in self._twins for case in twin.cases)
+        self._known = tuple(case for adapter in self._adapters for case in adapter.cases)
         # A forecast has its components in the order in which its own series had them.
         self._reordered = {
             i: case.series
@@ -154,7 +160,7 @@ class PanelModel(TwinModel, GlobalForecastingModel):
     def _forget(self) -> None:
         """Drop what only saves time in a backtest, which asks for one series many times."""
         self._by_start: dict[Any, list[int]] = {}
-        self._latest: tuple[list[int], BatchTwin] | None = None
+        self._latest: tuple[list[int], BatchAdapter] | None = None
 
     def _cases(self, n: int, series: Any, covariates: Any, encode: bool = True) -> Sequence[Case]:
         known = self._known
@@ -173,47 +179,51 @@ class PanelModel(TwinModel, GlobalForecastingModel):
         return _paired(targets, covariates)
 
     def _values(self, cases: Sequence[Case], n: int, samples: int, seed: int) -> list[Array]:
-        first = self._twins[0]
-        if isinstance(first, BatchTwin) and first.is_panel and first.follows(cases):
+        first = self._adapters[0]
+        if isinstance(first, BatchAdapter) and first.is_panel and first.follows(cases):
             return first.forecast(cases, n, samples, seed)
         single = len(self._known) == 1
         numbers = [0 if single else self._match(case, i) for i, case in enumerate(cases)]
-        skipped = first.skipped() if isinstance(first, BatchTwin) else set()
+        skipped = first.skipped() if isinstance(first, BatchAdapter) else set()
         if lost := [i for i, number in enumerate(numbers) if number in skipped]:
             warn_skipped(lost)
         values = {i: np.full((n, cases[i].series.n_components, samples), np.nan) for i in lost}
         rng = np.random.default_rng(seed)
         wanted = {i: number for i, number in enumerate(numbers) if i not in values}
-        for twin, places in self._batches(cases, wanted):
-            found = twin.forecast([cases[i] for i in places], n, samples, int(rng.integers(2**32)))
+        for adapter, places in self._batches(cases, wanted):
+            found = adapter.forecast(
+                [cases[i] for i in places], n, samples, int(rng.integers(2**32))
+            )
             values.update(zip(places, found, strict=True))
         return [values[i] for i in range(len(cases))]
 
     def _batches(
         self, cases: Sequence[Case], numbers: dict[int, int | None]
-    ) -> Iterator[tuple[Twin, list[int]]]:
+    ) -> Iterator[tuple[Adapter, list[int]]]:
         """Yield models and the places that they serve, given each place's fitted series."""
         if new := [i for i, number in numbers.items() if number is None]:
             warn_refitted(f"{len(new):,} of {len(cases):,} series continue none of the fitted ones")
-            twins = self._new_twins([cases[i] for i in new], is_panel=True)
-            yield from zip(twins, [new] if len(twins) == 1 else [[i] for i in new], strict=True)
+            adapters = self._new_adapters([cases[i] for i in new], is_panel=True)
+            yield from zip(
+                adapters, [new] if len(adapters) == 1 else [[i] for i in new], strict=True
+            )
         known = {i: number for i, number in numbers.items() if number is not None}
-        first = self._twins[0]
-        if not isinstance(first, BatchTwin) or not first.is_panel:
-            yield from ((self._twins[number], [i]) for i, number in known.items())
+        first = self._adapters[0]
+        if not isinstance(first, BatchAdapter) or not first.is_panel:
+            yield from ((self._adapters[number], [i]) for i, number in known.items())
             return
         # Series that were cut short and those that go on are moved in different ways.
         groups: dict[bool, list[int]] = {}
         for i, number in known.items():
             groups.setdefault((cases[i].steps_after(self._known[number]) or 0) < 0, []).append(i)
         for places in groups.values():
-            twin = self._subset(first, [known[i] for i in places])
-            if len(places) == 1 or twin.follows([cases[i] for i in places]):
-                yield twin, places
+            adapter = self._subset(first, [known[i] for i in places])
+            if len(places) == 1 or adapter.follows([cases[i] for i in places]):
+                yield adapter, places
             else:
                 yield from ((self._subset(first, [known[i]]), [i]) for i in places)
 
-    def _subset(self, panel: BatchTwin, numbers: list[int]) -> BatchTwin:
+    def _subset(self, panel: BatchAdapter, numbers: list[int]) -> BatchAdapter:
         if self._latest is None or self._latest[0] != numbers:
             self._latest = numbers, panel.subset(numbers)
         return self._latest[1]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stl_components.core.arrays import Array, Periods
 from stl_components.core.batch import Batch, Note, season_names
-from stl_components.decomposition.transformer import PandasTransformer, is_plain_pandas
+from stl_components.decomposition.transformer import STAND_IN, PandasTransformer, is_plain_pandas
 from stl_components.series import chunks as chunking
 from stl_components.series.history import Data, History, to_pandas
 from stl_components.series.periods import check_sp
@@ -158,10 +158,12 @@ class Decomposer(PandasTransformer):
         self.reset()
         history = History.read(X)
         parts = self._decompose(history, self._fix_periods(history), X.index)
-        self._is_vectorized, self._is_fitted = False, True
+        self._resume(self._own_attributes())
         return parts
 
     def _fit(self, X: Data, y: Any = None) -> Decomposer:
+        if X is STAND_IN:
+            return self
         history = History.read(X)
         chunking.warn(history.layout, ((c.series, c.notes) for c in self._fix_periods(history)))
         return self

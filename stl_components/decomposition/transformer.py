@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import cache
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
+from stl_components.saving.estimators import SavedEstimator
 
-class PandasTransformer(BaseTransformer):
+# Only sktime's ``fit`` can mark a transformer as fitted. It gets this when the work is done.
+STAND_IN = pd.DataFrame({"y": [0.0]})
+
+
+class PandasTransformer(SavedEstimator, BaseTransformer):
     """A transformer whose inner methods get pandas data as the user has it.
 
     sktime's checks refuse unsorted rows, and cost more than decomposing a panel does. Its other
@@ -24,13 +30,46 @@ class PandasTransformer(BaseTransformer):
         "fit_is_empty": False,
     }
 
-    def _check_X_y(self, X: Any = None, y: Any = None, return_metadata: bool = False) -> tuple:
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit to a series, a frame or a panel, in any format that sktime knows. Ignore ``y``."""
         if not is_plain_pandas(X):
-            return super()._check_X_y(X=X, y=y, return_metadata=return_metadata)
-        return (X, None, None, None, None) if return_metadata else (X, None, None, None)
+            return super().fit(X, y)
+        conversion = self.get_config()["input_conversion"]
+        self.set_config(input_conversion="off")
+        try:
+            return super().fit(X)
+        finally:
+            self.set_config(input_conversion=conversion)
 
-    def _convert_output(self, X: Any, metadata: dict | None, inverse: bool = False) -> Any:
-        return X if metadata is None else super()._convert_output(X, metadata, inverse=inverse)
+    def transform(self, X: Any, y: Any = None) -> Any:
+        """Transform ``X``, which need not be the fitted data. Ignore ``y``."""
+        if not is_plain_pandas(X):
+            return super().transform(X, y)
+        self.check_is_fitted()
+        return self._transform(X)
+
+    def inverse_transform(self, X: Any, y: Any = None) -> Any:
+        """Return the data that ``transform`` turned into ``X``. Ignore ``y``."""
+        if not is_plain_pandas(X) or not self.get_tag("capability:inverse_transform"):
+            return super().inverse_transform(X, y)
+        self.check_is_fitted()
+        return self._inverse_transform(X)
+
+    def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
+        """Accept new data, as in a pipeline. What ``fit`` has fixed stays as it is."""
+        if not is_plain_pandas(X):
+            return super().update(X, y, update_params)
+        self.check_is_fitted()
+        if update_params:
+            self._update(X)
+        return self
+
+    def _inherited_attributes(self) -> frozenset[str]:
+        return _attributes_of_sktime()
+
+    def _resume(self, own: dict[str, Any]) -> None:
+        PandasTransformer.fit(self, STAND_IN)
+        self.__dict__.update(own)
 
 
 def is_plain_pandas(data: Any) -> bool:
@@ -38,3 +77,8 @@ def is_plain_pandas(data: Any) -> bool:
     if not isinstance(data, pd.DataFrame):
         return isinstance(data, pd.Series)
     return data.empty or not isinstance(data.iat[0, 0], pd.Series | np.ndarray)
+
+
+@cache
+def _attributes_of_sktime() -> frozenset[str]:
+    return frozenset(vars(PandasTransformer().fit(STAND_IN)))

@@ -16,13 +16,10 @@ from stl_components.engine.outputs import Output
 from stl_components.engine.parallel import Workers, thread_count
 from stl_components.engine.prediction import Answer
 from stl_components.engine.state import Fitter, State
-from stl_components.estimator.protocol import (
-    MTYPES,
-    PandasForecaster,
-    as_seed,
-    from_mtype,
-    on_rows_of,
-)
+from stl_components.estimator.containers import to_mtype
+from stl_components.estimator.proba import forecast_distribution
+from stl_components.estimator.protocol import PandasForecaster, as_seed
+from stl_components.estimator.rolling import in_update_predict
 from stl_components.limits import MAX_PATHS, check_count, check_size
 from stl_components.series.history import Data, History, read_values, to_pandas
 from stl_components.series.horizon import Request
@@ -45,17 +42,9 @@ class BatchForecaster(PandasForecaster):
     """
 
     _tags = {
-        "authors": "stl-components developers",
-        "maintainers": "stl-components developers",
-        "y_inner_mtype": MTYPES,
-        "X_inner_mtype": MTYPES[1:],
-        "capability:multivariate": True,
         "capability:exogenous": False,
-        "capability:missing_values": True,
         "capability:pred_int": True,
         "capability:update": True,
-        "requires-fh-in-fit": False,
-        "X-y-must-have-same-index": False,
     }
 
     # The work and memory of one series, relative to a plain model. It may be a property.
@@ -84,19 +73,10 @@ class BatchForecaster(PandasForecaster):
         earlier = {} if state.left_out is None else state.left_out.by_series(state.layout)
         return earlier | {key: state.skipped[n] for key, n in zip(keys, series, strict=True)}
 
-    def predict(self, fh: Any = None, X: Any = None) -> Any:
-        """Return point forecasts, in the type and on the index of the fitted ``y``.
-
-        Parameters
-        ----------
-        fh : int, list, index or ForecastingHorizon, optional
-            Steps after the end of each series, or labels. Steps of 0 and below give one-step
-            predictions of the history. The default is the last ``fh`` passed.
-        X : DataFrame, optional
-            The regressors at ``fh``, if the model was fitted with any.
-        """
-        self.check_is_fitted()
-        return self._as_input_type(self._predict(self._check_fh(fh), self._check_X(X)[0]))
+    @property
+    def seed_(self) -> int:
+        """The seed of the fit. As ``random_state`` it repeats that fit's random draws."""
+        return self._fitted_state().seed
 
     def sample_paths(
         self, fh: Any = None, X: Any = None, n_paths: int = 1000, random_state: Any = None
@@ -120,7 +100,7 @@ class BatchForecaster(PandasForecaster):
         n_paths = check_count("n_paths", n_paths, MAX_PATHS)
         seed = state.seed if random_state is None else as_seed(random_state)
         paths = outputs.Paths(n_paths, seed)
-        found = self._answer(self._check_fh(fh), self._check_X(X)[0], paths)
+        found = self._answer(self._read_fh(fh), self._read_X(X), paths)
         return to_pandas(found.layout, found.values, found.index, range(n_paths))
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
@@ -139,7 +119,7 @@ class BatchForecaster(PandasForecaster):
             instances, positions = history.places()
             values, found = history.values, history.present
         else:
-            y = same_columns(state.layout, from_mtype(y, "y")[0])
+            y = same_columns(state.layout, self._read_y(y))
             rows = Rows.read(y.index, "y")
             instances, positions, found = state.layout.locate(rows, "y")
             if not found.all():
@@ -153,10 +133,10 @@ class BatchForecaster(PandasForecaster):
         kept = found & state.served_instances()[instances]
         request = Request.at(history, instances[kept], positions[kept])
         request.check(history)
-        X = self._check_X(X)[0]
+        X = self._read_X(X)
         points = prediction.answer(state, request, X, outputs.Points(), self._workers())
         residuals = values[kept][:, state.served().any(axis=0)] - points.values
-        return self._as_input_type(to_pandas(points.layout, residuals, points.index))
+        return to_mtype(to_pandas(points.layout, residuals, points.index), self._container)
 
     def apply(self, y: Any, X: Any = None) -> Self:
         """Return a new forecaster that uses these fitted parameters on other data.
@@ -173,7 +153,7 @@ class BatchForecaster(PandasForecaster):
         """
         state = self._fitted_state()
         other = self.clone()
-        X, y, _, _ = other._check_X_y(X=X, y=y)
+        y, X = other._read_first(y, X)
         encoding = state.history.encoding
         if encoding is not None and X is None:
             raise ValueError(f"The model was fitted with X. Pass the columns {encoding.columns}.")
@@ -181,40 +161,18 @@ class BatchForecaster(PandasForecaster):
         fitter = self._fitter()
         history = History.read(y, X if encoding else None, skip=fitter.skip, encoding=encoding)
         other._adopt(fitter.apply(state, history))
-        other._is_vectorized, other._state = False, "fitted"
-        if self._fh is not None and self._fh.is_relative:
-            other._fh = ForecastingHorizon(self._fh.to_pandas(), is_relative=True)
+        if self._last_fh is not None and self._last_fh.is_relative:
+            other._last_fh = self._last_fh
+        other._resume(other._own_attributes())
         return other
 
-    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
-        """Add new points, and move the cutoff to the end of ``y``.
-
-        Parameters
-        ----------
-        y : Series or DataFrame
-            It may overlap the history, where its values win, or follow it after a gap. An
-            array follows the cutoff. If it ends before the cutoff, that moves back, with a warning.
-        X : DataFrame, optional
-            The regressors of ``y``, if the model was fitted with any.
-        update_params : bool, default True
-            Fit again on all the data. Otherwise only the states move.
-        """
-        y = self._after_cutoff(y)
-        return super().update(y, self._after_cutoff(on_rows_of(y, X)), update_params)
-
-    def update_predict_single(
-        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
-    ) -> Any:
-        """Call ``update``, then ``predict``. ``X`` has the rows that both need."""
-        self.check_is_fitted()
-        fh = self._check_fh(fh)
-        return self.update(y, X, update_params).predict(fh, X)
-
-    def _fit(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> Self:
+    def _learn(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> None:
         fitter = self._fitter()
         seed = as_seed(getattr(self, "random_state", None))
         self._adopt(fitter.fit(History.read(y, X, skip=fitter.skip), seed))
-        return self
+
+    def _histories(self) -> tuple[History, History]:
+        return self._model.history, self._model.archive
 
     def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
         state, fitter = self._model, self._fitter()
@@ -226,7 +184,8 @@ class BatchForecaster(PandasForecaster):
         archive = merge(state.archive, y, X, skip=fitter.skip, relearn=update_params)
         history = archive.until(visible_ends(archive, state.history, y))
         warn_if_unused(state.history, X)
-        warn_if_moved_back(state.history, history)
+        if not in_update_predict():
+            warn_if_moved_back(state.history, history)
         if update_params:
             self._adopt(replace(fitter.fit(history, state.seed, archive), left_out=left_out))
         else:
@@ -238,18 +197,6 @@ class BatchForecaster(PandasForecaster):
         """Whether some part is another library's, whose one-step predictions may be costly."""
         parts = [part for part in self.get_params(deep=False).values() if hasattr(part, "predict")]
         return any(not isinstance(p, BatchForecaster) or p._has_foreign_parts() for p in parts)
-
-    def _predict_moving_cutoff(self, y: Data, cv: Any, X: Any = None, **options: Any) -> Any:
-        # sktime counts windows in rows and steps back by the frequency, so close the gaps.
-        if y.index.nlevels == 1:
-            calendar = self._model.layout.calendars[0]
-            y = y.sort_index()
-            positions, exact = calendar.locate(y.index)
-            if exact.all() and y.index.is_unique:
-                steps = np.arange(positions[0], positions[-1] + 1)
-                y = y.set_axis(positions).reindex(steps)
-                y = y.set_axis(calendar.index(steps).rename(self._model.layout.time_name))
-        return super()._predict_moving_cutoff(y=y, cv=cv, X=X, **options)
 
     def _predict(self, fh: ForecastingHorizon, X: Data | None) -> Data:
         found = self._answer(fh, X, outputs.Points())
@@ -275,46 +222,19 @@ class BatchForecaster(PandasForecaster):
         return to_pandas(found.layout, covariances, found.index, steps)
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
-        from skpro.distributions import Empirical
-
-        found = self._answer(fh, X, outputs.Ensemble())
-        samples = found.samples()
-        return Empirical(
-            samples,
-            time_indep=marginal,
-            skip_init_sorted=True,
-            index=found.index,
-            columns=samples.columns,
-        )
-
-    def _check_X(self, X: Any = None) -> tuple[Data | None, None]:
-        X = self._check_X_y(X=self._after_cutoff(X))[0]
-        if self.is_fitted:
-            warn_if_unused(self._model.history, X)
-        return X, None
-
-    def _read_fh(self, fh: Any) -> ForecastingHorizon:
-        """Return the horizon of a prediction, and remember it. None is the last one passed."""
-        return self._check_fh(fh)
-
-    def _read_X(self, X: Any) -> Data | None:
-        """Return the user's future regressors as pandas data."""
-        return self._check_X(X)[0]
+        return forecast_distribution(self._current_state(), fh, X, self._workers(), marginal)
 
     def _after_cutoff(self, data: Any) -> Any:
         """Give a plain array, which has no index, the labels that follow the cutoff."""
-        if not isinstance(data, np.ndarray) or data.ndim not in (1, 2) or not self.is_fitted:
+        if not isinstance(data, np.ndarray) or data.ndim not in (1, 2):
             return data
-        history = self._model.history
+        history = self._histories()[0]
         positions = history.ends[0] + 1 + np.arange(len(data))
         return pd.DataFrame(data, index=history.layout.calendars[0].index(positions))
 
     def _adopt(self, state: State, before: State | None = None) -> None:
         state.warn(before)
         self._model = state
-        self._cutoff = self._model_cutoff = state.history.cutoff()
-        if self.get_config()["remember_data"]:
-            self._y, self._X = state.archive.frame(), state.archive.regressor_frame()
 
     def _fitted_state(self) -> State:
         self.check_is_fitted()
@@ -322,12 +242,8 @@ class BatchForecaster(PandasForecaster):
 
     def _current_state(self) -> State:
         """Return the state at the cutoff, which ``update_predict`` moves without data."""
-        state = self._fitted_state()
-        if self._cutoff is self._model_cutoff or self._cutoff.equals(self._model_cutoff):
-            return state
-        layout = state.archive.layout
-        ends = np.concatenate([calendar.locate(self._cutoff)[0] for calendar in layout.calendars])
-        return self._fitter().extend(state, state.archive.until(ends[layout.which]), state.archive)
+        state, moved = self._fitted_state(), self._moved_history()
+        return state if moved is None else self._fitter().extend(state, moved, state.archive)
 
     def _answer(self, fh: ForecastingHorizon, X: Data | None, output: Output) -> Answer:
         state = self._current_state()

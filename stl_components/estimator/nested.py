@@ -8,6 +8,8 @@ from typing import Any, Self
 from sktime.base import BaseObject
 from sktime.utils.deep_equals import deep_equals
 
+from stl_components.saving.values import is_holiday_calendar
+
 
 class NestedDefaults(BaseObject):
     """A mixin for sktime objects. List it before sktime's base class."""
@@ -23,7 +25,7 @@ class NestedDefaults(BaseObject):
             for name, default in self._defaults().items():
                 if _is_placeholder(params[name]):
                     params.update({f"{name}__{k}": v for k, v in default.get_params().items()})
-        return params
+        return _KeptCalendars(params) if _has_calendar(params.get("holidays")) else params
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, and reset the estimator.
@@ -80,6 +82,31 @@ class NestedDefaults(BaseObject):
             return current
         copy = component.clone() if hasattr(component, "clone") else deepcopy(component)
         return copy.set_params(**params)
+
+
+class _KeptCalendars(dict):
+    """Parameters whose objects of the ``holidays`` package survive sktime's ``clone``.
+
+    Those objects are dicts that fill themselves by year, and ``clone`` makes a plain dict of any
+    dict. A pipeline does so without calling our ``clone``, but it writes each copy back here.
+    """
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        old = self.get(name)
+        flattened = _has_calendar(old) and deep_equals(_flattened(old), value)
+        super().__setitem__(name, deepcopy(old) if flattened else value)
+
+
+def _has_calendar(value: Any) -> bool:
+    if type(value) in (dict, list, tuple):
+        return any(map(_has_calendar, value.values() if isinstance(value, dict) else value))
+    return is_holiday_calendar(value)
+
+
+def _flattened(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _flattened(item) for key, item in value.items()}
+    return type(value)(map(_flattened, value)) if type(value) in (list, tuple) else value
 
 
 def _is_placeholder(value: Any) -> bool:

@@ -14,7 +14,6 @@ from stl_components.core.arrays import Mask
 from stl_components.engine.prediction import answer
 from stl_components.engine.state import State
 from stl_components.estimator.base import BatchForecaster
-from stl_components.estimator.protocol import from_mtype
 from stl_components.explain.change import change
 from stl_components.explain.diagnostics import diagnose
 from stl_components.explain.diagnostics_plot import diagnostics_figure
@@ -198,7 +197,7 @@ class ExplainedForecaster(BatchForecaster):
         chosen = self._select(series)
         view = chosen.view()
         if actual is not None:
-            actual = chosen.own_values(from_mtype(self._after_cutoff(actual), "actual")[0])
+            actual = chosen.own_values(self._read_y(self._after_cutoff(actual), "actual"))
         forecast = self._plotted(chosen, view, fh, X, check_coverage(coverage), actual)
         actual = None if actual is None else chosen.labelled(actual)
         return forecast_figure(view, forecast, actual, history, ax)
@@ -246,9 +245,9 @@ class ExplainedForecaster(BatchForecaster):
     def _horizon(
         self, chosen: Selection, view: SeriesView, fh: Any, X: Any, actual: Any = None
     ) -> ForecastingHorizon:
-        """Return the horizon to explain. Unlike ``_check_fh``, this remembers nothing."""
+        """Return the horizon to explain. Unlike ``_read_fh``, this remembers nothing."""
         if fh is None:
-            fh = self._fh
+            fh = self._last_fh
         if fh is None:
             fh = np.arange(1, (chosen.reach(X, actual) or view.default_horizon()) + 1)
         return as_horizon(fh)

@@ -14,16 +14,19 @@ from stl_components.core.arrays import IntArray
 from stl_components.engine.outputs import VALUE
 from stl_components.engine.prediction import Answer
 from stl_components.errors import FallbackWarning
-from stl_components.estimator.protocol import MTYPES, PandasForecaster
+from stl_components.estimator.containers import to_mtype
+from stl_components.estimator.protocol import PandasForecaster
+from stl_components.estimator.rolling import in_update_predict
 from stl_components.foreign.darts_fitted import N_SAMPLES, FittedDarts, own_random_state
 from stl_components.limits import MAX_LENGTH, check_count, check_size
 from stl_components.series.chunks import caller_level
-from stl_components.series.history import Data, History, to_pandas
+from stl_components.series.history import Data, History, read_values, to_pandas
 from stl_components.series.horizon import Outlook, Request
 from stl_components.series.merging import (
     instances_in,
     merge,
     same_calendar,
+    same_columns,
     visible_ends,
     warn_if_moved_back,
     warn_if_unused,
@@ -69,18 +72,7 @@ class DartsForecaster(PandasForecaster):
     [417.0, 391.0]
     """
 
-    _tags = {
-        "authors": "stl-components developers",
-        "maintainers": "stl-components developers",
-        "y_inner_mtype": MTYPES,
-        "X_inner_mtype": MTYPES[1:],
-        "capability:multivariate": True,
-        "capability:missing_values": True,
-        "capability:insample": False,
-        "capability:pred_int:insample": False,
-        "requires-fh-in-fit": False,
-        "X-y-must-have-same-index": False,
-    }
+    _tags = {"capability:insample": False, "capability:pred_int:insample": False}
 
     def __init__(self, model: Any, sp: int | None = None) -> None:
         self.model = model
@@ -119,6 +111,21 @@ class DartsForecaster(PandasForecaster):
             params.update({f"model__{k}": v for k, v in self.model.model_params.items()})
         return params
 
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return ``y``, which lies after the cutoff, minus its forecasts."""
+        self.check_is_fitted()
+        if y is None:
+            raise ValueError("DartsForecaster makes no in-sample predictions. Pass a later y.")
+        layout, X = self._history.layout, self._read_X(X)
+        if isinstance(y, np.ndarray):
+            forecast = self._predict(self._read_fh(None), X)
+            return to_mtype(forecast.rsub(y.reshape(forecast.shape)), self._container)
+        y = same_columns(layout, self._read_y(y))
+        times = y.index.get_level_values(-1).unique()
+        forecast = self._predict(ForecastingHorizon(times, is_relative=False), X)
+        residuals = to_pandas(layout, read_values(y), y.index) - forecast
+        return to_mtype(residuals, self._container)
+
     def _component_with(self, name: str, params: dict[str, Any], passed: bool) -> Any:
         if name != "model" or not is_darts_model(self.model):
             return super()._component_with(name, params, passed)
@@ -127,18 +134,21 @@ class DartsForecaster(PandasForecaster):
             return self.model
         return _rebuilt(self.model, params)
 
-    def _fit(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> Self:
+    def _learn(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> None:
         history = History.read(y, X)
         if fh is not None:
             _request(history, fh)
         self._adopt(history, history, self._estimate(history))
-        return self
+
+    def _histories(self) -> tuple[History, History]:
+        return self._history, self._archive
 
     def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
         archive = merge(self._archive, y, X, skip=False, relearn=update_params)
         history = archive.until(visible_ends(archive, self._history, y))
         warn_if_unused(self._history, X)
-        warn_if_moved_back(self._history, history)
+        if not in_update_predict():
+            warn_if_moved_back(self._history, history)
         self._adopt(history, archive, (self._estimate if update_params else self._moved)(history))
         return self
 
@@ -155,14 +165,8 @@ class DartsForecaster(PandasForecaster):
         bounds = np.quantile(found.values, 0.5 + np.outer(coverage, [-0.5, 0.5]).ravel(), axis=2)
         return found.frame(np.moveaxis(bounds, 0, 2), coverage, ["lower", "upper"])
 
-    def _check_X(self, X: Any = None) -> tuple[Data | None, None]:
-        return self._check_X_y(X=X)[0], None
-
     def _adopt(self, history: History, archive: History, fitted: list[FittedDarts]) -> None:
         self._history, self._archive, self._fitted = history, archive, fitted
-        self._cutoff = history.cutoff()
-        if self.get_config()["remember_data"]:
-            self._y, self._X = archive.frame(), archive.regressor_frame()
 
     def _estimate(self, history: History) -> list[FittedDarts]:
         history.check(skip=False)
@@ -183,10 +187,8 @@ class DartsForecaster(PandasForecaster):
 
     def _answer(self, fh: ForecastingHorizon, X: Data | None, sampled: bool) -> Answer:
         history, fitted, layout = self._history, self._fitted, self._history.layout
-        if not self._cutoff.equals(history.cutoff()):  # update_predict moves it without data.
-            ends = np.concatenate([own.locate(self._cutoff)[0] for own in layout.calendars])
-            history = self._archive.until(ends[layout.which])
-            fitted = self._moved(history)
+        if (moved := self._moved_history()) is not None:
+            history, fitted = moved, self._moved(moved)
         request, steps = _request(history, fh)
         reach = request.reach(history)
         check_size("Use a shorter fh.", steps=reach.sum(), samples=N_SAMPLES if sampled else 1)

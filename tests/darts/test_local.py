@@ -11,13 +11,13 @@ from stl_components import BaggedETSForecaster, STLComponentForecaster
 from stl_components.darts import BaggedETSModel, STLComponentModel
 from stl_components.errors import FallbackWarning, ShortSeriesWarning, SkippedSeriesWarning
 
-TWINS = [
+MODELS = [
     (STLComponentModel, STLComponentForecaster, {}),
     (BaggedETSModel, BaggedETSForecaster, {"n_members": 4, "random_state": 0}),
 ]
 
 
-@pytest.fixture(params=TWINS, ids=["stl", "bagged"])
+@pytest.fixture(params=MODELS, ids=["stl", "bagged"])
 def pair(request):
     model, forecaster, settings = request.param
     return model(**settings), forecaster(**settings)
@@ -37,22 +37,23 @@ def truth(first, count):
     return 100 + 0.5 * t + 10 * np.sin(2 * np.pi * t / 12)
 
 
-@pytest.mark.parametrize(("kind", "twin"), [row[:2] for row in TWINS])
-def test_arguments_are_the_twins_and_add_encoders(kind, twin):
+@pytest.mark.parametrize(("kind", "original"), [row[:2] for row in MODELS])
+def test_arguments_are_the_forecasters_and_add_encoders(kind, original):
     def defaults(cls):
         return [(k, p.default) for k, p in inspect.signature(cls.__init__).parameters.items()]
 
-    assert defaults(kind) == [*defaults(twin), ("add_encoders", None)]
+    assert [one for one in defaults(kind) if one != ("add_encoders", None)] == defaults(original)
+    assert ("add_encoders", None) in defaults(kind)
 
 
-def test_forecast_is_the_twins(pair, series, y):
+def test_forecast_is_the_forecasters(pair, series, y):
     expected = pair[1].fit(y).predict(range(1, 13))
     forecast = pair[0].fit(series).predict(12)
     assert_array_equal(flat(forecast), expected)
     pd.testing.assert_index_equal(forecast.time_index, expected.index)
 
 
-def test_samples_are_the_twins_paths(pair, series, y):
+def test_samples_are_the_forecasters_paths(pair, series, y):
     paths = pair[0].fit(series).predict(6, num_samples=50, random_state=3).all_values()[:, 0]
     assert_array_equal(paths, pair[1].fit(y).sample_paths(6, n_paths=50, random_state=3))
 
@@ -74,9 +75,9 @@ def test_each_call_draws_afresh_in_an_order_that_the_seed_fixes(series):
 
 
 def test_a_continuation_is_a_frozen_update(pair, series, y):
-    model, twin = pair[0].fit(series[:80]), pair[1].fit(y[:80])
+    model, original = pair[0].fit(series[:80]), pair[1].fit(y[:80])
     before = model.predict(3)
-    expected = twin.update(y[80:85], update_params=False).predict(3)
+    expected = original.update(y[80:85], update_params=False).predict(3)
     for later in (series[:85], series[75:85]):
         assert_allclose(flat(model.predict(3, series=later)), expected)
     assert model.predict(3) == before
@@ -240,14 +241,14 @@ def test_bad_calls_name_their_cause(series, promotion):
         model.predict(1, series=series.stack(series))
 
 
-def test_the_explanation_is_the_twins(pair, series, y):
-    model, twin = pair[0].fit(series[:90]), pair[1].fit(y[:90])
-    assert (model.sp_, model.lambda_) == (twin.sp_, twin.lambda_)
-    assert str(model.summary()) == str(twin.summary())
-    pd.testing.assert_frame_equal(model.components_, twin.components_)
+def test_the_explanation_is_the_forecasters(pair, series, y):
+    model, original = pair[0].fit(series[:90]), pair[1].fit(y[:90])
+    assert (model.sp_, model.lambda_) == (original.sp_, original.lambda_)
+    assert str(model.summary()) == str(original.summary())
+    pd.testing.assert_frame_equal(model.components_, original.components_)
     calls = {"predict_components": [3], "explain_change": [3], "diagnostics": [], "outliers": [2]}
     for name, given in calls.items():
-        pd.testing.assert_frame_equal(getattr(model, name)(*given), getattr(twin, name)(*given))
+        pd.testing.assert_frame_equal(getattr(model, name)(*given), getattr(original, name)(*given))
 
 
 def test_plots_take_darts_series(series, promotion):

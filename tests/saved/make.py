@@ -30,6 +30,28 @@ def data():
     return (100 + time + wave + 5 * X["offer"]).rename("sales"), X
 
 
+def daily_data():
+    """Return three years of daily y that dips on the Fourth of July, and ends just before it."""
+    index = pd.date_range("2019-07-01", "2022-07-08", name="day")
+    time, holiday = np.arange(len(index)), (index.month == 7) & (index.day == 4)
+    y = 100 + 10 * (index.dayofweek == 5) - 12 * holiday + np.sin(time**2)
+    return pd.Series(y, index, name="sales")
+
+
+def panel_data():
+    """Return ``data`` for two shops, by text keys. X serves both."""
+    y, X = data()
+    return pd.concat({"north": y, "south": y + 20}, names=["shop"]).to_frame(), X
+
+
+def data_of(name):
+    """Return the y that a model is fitted to, its next three steps, the three after, and X."""
+    y, X = {"daily-holidays": lambda: (daily_data(), None), "panel": panel_data}.get(name, data)()
+    times = y.index.get_level_values(-1)
+    first, second = times.unique()[[-6, -3]]
+    return y[times < first], y[(times >= first) & (times < second)], y[times >= second], X
+
+
 def forecasters():
     return {
         "components": stl.STLComponentForecaster(),
@@ -42,6 +64,8 @@ def forecasters():
         "bagged-ets": stl.BaggedETSForecaster(n_members=3, random_state=0),
         "ensemble": stl.make_variant("ensemble", random_state=0),
         "stl-arima": stl.make_variant("stl-arima"),
+        "daily-holidays": stl.STLComponentForecaster(holidays="US"),
+        "panel": stl.STLComponentForecaster(),
         "ets": stl.ETS(sp=4),
         "theta": stl.Theta(sp=4),
         "autoregression": stl.Autoregression(),
@@ -60,17 +84,18 @@ def darts_models():
 
 def main():
     warnings.simplefilter("ignore")
-    folder, (y, X) = FOLDER / f"format-{FORMAT_VERSION}", data()
+    folder, y = FOLDER / f"format-{FORMAT_VERSION}", data()[0]
     folder.mkdir()
     forecasts = {}
     for name, model in forecasters().items():
-        model.fit(y[:N], X, FH)
+        fitted, _, _, X = data_of(name)
+        model.fit(fitted, X, FH)
         (folder / f"{name}.pkl.gz").write_bytes(gzip.compress(pickle.dumps(model), mtime=0))
-        forecasts[name] = model.predict(X=X).to_numpy()
+        forecasts[name] = model.predict(X=X).to_numpy().ravel()
     for name, model in darts_models().items():
         model.fit(TimeSeries.from_series(y[:N])).save(folder / f"{name}.pkl")
         forecasts[name] = model.predict(len(FH)).values().ravel()
-    pd.DataFrame(forecasts).T.to_csv(folder / "forecasts.csv")
+    pd.DataFrame.from_dict(forecasts, orient="index").to_csv(folder / "forecasts.csv")
 
 
 if __name__ == "__main__":

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,7 +61,7 @@ class Case:
         return (len(new) - i) - (len(old) - j)
 
 
-class Twin(ABC):
+class Adapter(ABC):
     """A fitted forecaster and the cases that it was fitted to."""
 
     forecaster: Any
@@ -75,7 +77,7 @@ class Twin(ABC):
 
 @saved("darts.twin")
 @dataclass(frozen=True, eq=False)
-class BatchTwin(Twin):
+class BatchAdapter(Adapter):
     """One of our forecasters. In a panel, a series' key is its position."""
 
     forecaster: Any
@@ -83,11 +85,11 @@ class BatchTwin(Twin):
     is_panel: bool
 
     @classmethod
-    def fit(cls, template: Any, cases: Sequence[Case], is_panel: bool) -> BatchTwin:
+    def fit(cls, template: Any, cases: Sequence[Case], is_panel: bool) -> BatchAdapter:
         """Fit a clone of ``template``."""
-        twin = cls(template.clone(), tuple(cases), is_panel)
-        twin.forecaster.fit(*twin._data(cases))
-        return twin
+        adapter = cls(template.clone(), tuple(cases), is_panel)
+        adapter.forecaster.fit(*adapter._data(cases))
+        return adapter
 
     def forecast(self, cases: Sequence[Case], n: int, samples: int, seed: int) -> list[Array]:
         forecaster, steps = self._moved(cases), np.arange(1, n + 1)
@@ -101,7 +103,7 @@ class BatchTwin(Twin):
         if not forecaster.skipped_:
             return list(values)
         rows = found.index.get_level_values(0)[::n] if self.is_panel else [0]
-        kept = np.flatnonzero(forecaster._model.served().any(axis=0))
+        kept = np.unique([column for _, column in self.periods])
         laid = np.full((len(cases), n, len(names), samples), np.nan)
         laid[np.ix_(np.asarray(rows), np.arange(n), kept)] = values
         warn_skipped(list(forecaster.skipped_))
@@ -114,17 +116,18 @@ class BatchTwin(Twin):
         times = all_times_after([case.series for case in cases], n)
         return self._regressors(cases, times, np.arange(len(cases)))
 
-    def subset(self, numbers: Sequence[int]) -> BatchTwin:
+    def subset(self, numbers: Sequence[int]) -> BatchAdapter:
         """Return the models of some series of the panel, which are the same when fitted apart."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FallbackWarning)  # They were given in the first fit.
             cases = [self.cases[number] for number in numbers]
-            return BatchTwin.fit(self._template(), cases, len(cases) > 1)
+            return BatchAdapter.fit(self._template(), cases, len(cases) > 1)
 
     def skipped(self) -> set[int]:
         """Return the positions of the series that have a model for no component."""
-        state = self.forecaster._model
-        return set(np.flatnonzero(~state.served_instances()).tolist()) if state.skipped else set()
+        width = self.cases[0].series.n_components
+        counts = Counter(self.place(key)[0] for key in self.forecaster.skipped_)
+        return {number for number, count in counts.items() if count == width}
 
     def follows(self, cases: Sequence[Case]) -> bool:
         """Whether a panel is, in order, our series: all continued, or all cut short."""
@@ -155,23 +158,39 @@ class BatchTwin(Twin):
 
     def _can_apply(self, cases: Sequence[Case]) -> bool:
         """Whether every series has the two cycles that a fitted season needs."""
-        state, width = self.forecaster._model, self.cases[0].series.n_components
-        for fitted_chunk in state.fitted_chunks:
-            needed = 2 * max(fitted_chunk.chunk.batch.periods, default=0)
-            for number in fitted_chunk.series:
-                values = cases[number // width].series.values(copy=False)[:, number % width]
-                # Leading zeros may be cut off as the time before a launch.
-                seen = np.flatnonzero(~np.isnan(values))
-                if not len(seen) or seen[-1] - seen[0] + 1 < needed:
-                    return False
-                if needed and values[seen[0]] == 0 and _after_launch(values[seen[0] :]) < needed:
-                    return False
+        for (number, column), periods in self.periods.items():
+            needed = 2 * max(periods, default=0)
+            values = cases[number].series.values(copy=False)[:, column]
+            # Leading zeros may be cut off as the time before a launch.
+            seen = np.flatnonzero(~np.isnan(values))
+            if not len(seen) or seen[-1] - seen[0] + 1 < needed:
+                return False
+            if needed and values[seen[0]] == 0 and _after_launch(values[seen[0] :]) < needed:
+                return False
         return True
+
+    @cached_property
+    def periods(self) -> dict[tuple[int, int], tuple[float, ...]]:
+        """The seasonal periods of each series with a model, by its position and component."""
+        found = self.forecaster.sp_
+        if isinstance(found, pd.Series):
+            found = {self.place(key): periods for key, periods in found.items()}
+        else:
+            found = {(0, 0): found}
+        return {place: tuple(p for p in periods if p > 1) for place, periods in found.items()}
+
+    def place(self, key: Any) -> tuple[int, int]:
+        """Return the position and the component that the forecaster's name of a series means."""
+        names = self.cases[0].series.components
+        if len(names) == 1:
+            return int(key) if self.is_panel else 0, 0
+        number, name = key if self.is_panel else (0, key)
+        return int(number), names.get_loc(name)
 
     def _template(self) -> Any:
         template = self.forecaster.clone()
         if "random_state" in template.get_param_names():
-            template.set_params(random_state=self.forecaster._model.seed)
+            template.set_params(random_state=self.forecaster.seed_)
         return template
 
     def _data(self, cases: Sequence[Case], counts: list[int] | None = None) -> tuple[Any, Any]:
