@@ -127,7 +127,8 @@ def test_bias_adjustment_gives_the_mean_of_the_paths():
     model = STLComponentForecaster(sp=1, box_cox=0, bias_adjust=True, random_state=0).fit(y)
     mean = model.sample_paths([1], n_paths=100_000).to_numpy().mean()
     assert model.predict([1]).iloc[0] == pytest.approx(mean, rel=0.04)
-    assert model.predict_quantiles([1], alpha=0.5).iloc[0, 0] < 0.92 * mean
+    median = model.predict_quantiles([1], alpha=0.5).iloc[0, 0]
+    assert median / mean == pytest.approx(np.exp(-(0.4**2) / 2), abs=0.015)
 
 
 def test_counts_with_zeros_stay_at_or_above_zero_unless_box_cox_is_off():

@@ -107,10 +107,14 @@ class FittedAutoregression(Fitted):
     def in_sample(self) -> Array:
         return self.run(0)
 
-    def uncertainty(self, future: Future) -> Uncertainty:
-        impulse = np.full((len(self.values), future.horizon), np.nan)
+    def responses(self, count: int) -> Array:
+        """Return ψ: the effect of an error of 1 on its own step, and on those after it."""
+        impulse = np.full((len(self.values), count), np.nan)
         impulse[:, 0] = 1.0
-        psi = fill_forward(impulse, self._level_lags())[0]
+        return fill_forward(impulse, self._level_lags())[0]
+
+    def uncertainty(self, future: Future) -> Uncertainty:
+        psi = self.responses(future.horizon)
         drift = np.cumsum(psi, axis=1) * self.mean_error[:, None]
         return Uncertainty((psi * self.sigma[:, None],), (drift,))
 

@@ -10,7 +10,7 @@ from stl_components.algorithms.ets import forms as ets_forms
 from stl_components.algorithms.ets.fitted import FittedETS
 from stl_components.algorithms.ets.selection import Candidates, akaike_weights
 from stl_components.core import by_row
-from stl_components.core.arrays import Array
+from stl_components.core.arrays import Array, IntArray
 from stl_components.core.batch import Batch, Future, Note
 from stl_components.core.fitted import Description, Fitted
 from stl_components.core.stacked import Stacked, each_row
@@ -87,6 +87,13 @@ class FittedBlend(Fitted):
         )
         head = self.forms.apply(Batch(self.earlier), slopes)
         return np.hstack([head.in_sample(), self.forms.in_sample()])
+
+    def replay(self, ages: IntArray, leads: IntArray) -> Array | None:
+        return self.forms.replay(ages, leads)
+
+    def drift(self) -> Array:
+        """Return the steady slope of the two Theta forms together, which have half the weight."""
+        return 2 * (self.forms.weights * self.forms.final[..., SLOPE])[:, -2:].sum(axis=1)
 
     def uncertainty(self, future: Future) -> Uncertainty:
         """Add to the forms' own errors those of the parameters, which they take as known."""

@@ -55,7 +55,8 @@ def fit_indices(counts: Array, exposure: Array, periods: Periods) -> tuple[Array
     return tuple(found)
 
 
-def _totals(values: Array, places: IntArray, size: int) -> Array:
+def totals_by_place(values: Array, places: IntArray, size: int) -> Array:
+    """Return each row's sum at each of ``size`` places."""
     cells = np.arange(len(values))[:, None] * size + places
     totals = np.bincount(cells.ravel(), values.ravel(), len(values) * size)
     return np.asarray(totals, dtype=float).reshape(-1, size)
@@ -68,7 +69,7 @@ def _dispersion(counts: Array, expected: Array) -> Array:
 
 def _curve(counts: Array, expected: Array, places: IntArray, size: int) -> Array:
     """Return the first harmonics, each shrunk by its noise, in the rows where one is clear."""
-    total, excess = expected.sum(axis=1)[:, None], _totals(counts - expected, places, size)
+    total, excess = expected.sum(axis=1)[:, None], totals_by_place(counts - expected, places, size)
     waves = np.exp(2j * np.pi * np.outer(np.arange(1, HARMONICS + 1), np.arange(size)) / size)
     sums = (excess[:, None] * waves.conj()).sum(axis=2)
     # Without a season, each of these is exponential with mean 1.
@@ -80,7 +81,7 @@ def _curve(counts: Array, expected: Array, places: IntArray, size: int) -> Array
 
 def _each_place(counts: Array, expected: Array, places: IntArray, size: int) -> Array:
     """Return an index for each place, shrunk toward 1, in the rows where they clearly differ."""
-    seen, due = _totals(counts, places, size), _totals(expected, places, size)
+    seen, due = totals_by_place(counts, places, size), totals_by_place(expected, places, size)
     freedom = np.maximum((due > 0).sum(axis=1) - 1, 1)
     pearson = by_row.ratio((seen - due) ** 2, due).sum(axis=1)
     chance = special.chdtrc(freedom, pearson / _dispersion(counts, expected))

@@ -11,7 +11,7 @@ from stl_components.algorithms.ets.estimation import classical_season
 from stl_components.algorithms.ets.fitted import FittedETS
 from stl_components.algorithms.ets.selection import Candidates
 from stl_components.core import by_row
-from stl_components.core.arrays import Array
+from stl_components.core.arrays import Array, IntArray
 from stl_components.core.batch import Batch, Future, Note
 from stl_components.core.fitted import Components, Description, Fitted
 from stl_components.core.uncertainty import Uncertainty
@@ -61,6 +61,9 @@ class FittedTheta(Fitted):
 
     def in_sample(self) -> Array:
         return self.model.in_sample()
+
+    def replay(self, ages: IntArray, leads: IntArray) -> Array | None:
+        return self.model.replay(ages, leads)
 
     def uncertainty(self, future: Future) -> Uncertainty:
         return self.model.uncertainty(future)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_components.components.calibration import (
+from stl_components.components.calibration import Backtest, Evidence, no_summary
+from stl_components.components.hidden_errors import (
     TAIL_FREEDOM,
     hidden_variance,
     recent_volatility,
@@ -16,7 +17,7 @@ from stl_components.components.split import Split
 from stl_components.components.transient import Transient
 from stl_components.core.arrays import Array
 from stl_components.core.batch import Batch, Future, Note, season_names
-from stl_components.core.distribution import Analytic, Distribution
+from stl_components.core.distribution import Analytic
 from stl_components.core.fitted import Components, Decomposed, Description, Fitted
 from stl_components.core.uncertainty import Uncertainty
 from stl_components.saving import saved
@@ -48,6 +49,10 @@ class FittedComponents(Decomposed):
         trend + remainder sets a floor under the uncertainty.
     season_age : int
         Steps that frozen updates have added since the seasons were estimated.
+    calibrated : bool
+        Whether the distribution is fitted to past errors. It was not in the first release.
+    prior : array or None
+        A panel's, from ``calibration.combine``, toward which every row's calibration is shrunk.
     """
 
     split: Split
@@ -61,6 +66,8 @@ class FittedComponents(Decomposed):
     forward: bool
     fallbacks: tuple[Note, ...] = ()
     season_age: int = 0
+    calibrated: bool = False
+    prior: Array | None = None
 
     def forecast(self, future: Future) -> Array:
         total, scale = self._total(future), self.split.scale
@@ -70,7 +77,11 @@ class FittedComponents(Decomposed):
                 "box_cox of 0 or more."
             )
         if self.bias_adjust:
-            return scale.mean(total, self.errors(future).variance())
+            # A method that is spelled out has the textbook's correction.
+            errors = (
+                self.distribution(future).errors if self.mode == "auto" else self.errors(future)
+            )
+            return scale.mean(total, errors.variance())
         return scale.inverse(total)
 
     def forecast_components(self, future: Future, transformed: bool = False) -> Components:
@@ -91,12 +102,32 @@ class FittedComponents(Decomposed):
     def in_sample(self) -> Array:
         return self.split.scale.inverse(self._one_step())
 
-    def distribution(self, future: Future) -> Distribution:
-        return Analytic(self._total(future), self.errors(future), TAIL_FREEDOM, self.split.scale)
+    def distribution(self, future: Future) -> Analytic:
+        centre, scale, horizon = self._total(future), self.split.scale, future.horizon
+        found = self._evidence(horizon)
+        if found is None:
+            return Analytic(centre, self.errors(future), TAIL_FREEDOM, scale)
+        evidence, errors = found
+        places = evidence.at_places(evidence.backtest.n + np.arange(horizon))
+        errors = errors.stretched(evidence.widths(np.sqrt(errors.variance()), self.prior) * places)
+        # The history says nothing of these: they depend on the regressors to come.
+        loadings = errors.loadings + self.split.effects.loadings(future.regressors)
+        errors = replace(errors, loadings=loadings)
+        return Analytic(centre, errors, TAIL_FREEDOM, scale, evidence.shapes(self.prior))
 
-    def in_sample_distribution(self, future: Future) -> Distribution:
-        errors = self.errors(future).first_step(self.split.trend.shape[1])
-        return Analytic(self._one_step(), errors, TAIL_FREEDOM, self.split.scale)
+    def in_sample_distribution(self, future: Future) -> Analytic:
+        n, found = self.split.trend.shape[1], self._evidence(1)
+        errors, shapes = self.errors(future).first_step(n), None
+        if found is not None:
+            widths = found[0].widths(np.sqrt(found[1].variance()), self.prior)
+            errors = errors.stretched(widths * found[0].at_places(np.arange(n)))
+            shapes = found[0].shapes(self.prior)
+        return Analytic(self._one_step(), errors, TAIL_FREEDOM, self.split.scale, shapes)
+
+    def error_summary(self) -> Array:
+        """Return what each row's past errors say, for ``calibration.combine``."""
+        found = self._evidence(1)
+        return no_summary(len(self.split.trend)) if found is None else found[0].summary()
 
     def extend(self, batch: Batch) -> FittedComponents:
         """The seasons count as parameters: they go on as forecast, and the rest moves."""
@@ -174,6 +205,33 @@ class FittedComponents(Decomposed):
         hidden = Uncertainty.independent(np.sqrt(hidden_variance(split, age)), future.horizon)
         errors += replace(hidden, loadings=split.effects.loadings(future.regressors))
         return errors.scaled(np.sqrt(recent_volatility(split)))
+
+    def _evidence(self, horizon: int) -> tuple[Evidence, Uncertainty] | None:
+        """Return what past errors say, and the errors that it corrects: all but the effects'."""
+        backtest = Backtest.plan(self.split.trend.shape[1], self.split.periods)
+        past = self._past_errors(backtest) if backtest and self.calibrated else None
+        if backtest is None or past is None:
+            return None
+        errors = self.errors(Future(max(horizon, int(backtest.leads[-1]))))
+        deviation = np.sqrt(errors.variance())[:, backtest.leads - 1]
+        return Evidence.of(backtest, past, deviation), errors.until(horizon)
+
+    def _past_errors(self, backtest: Backtest) -> Array | None:
+        """Return the errors of past forecasts, NaN where there is nothing to compare."""
+        split, ages, leads, n = self.split, backtest.ages, backtest.leads, backtest.n
+        # Without the remainder, the trend is smooth: it has seen the points that it would forecast.
+        forecasts = self.trend.replay(ages, leads) if self.mode in ("auto", "merge") else None
+        if forecasts is None:
+            return None
+        if self.transient is not None:
+            forecasts += self.transient.replay(ages, leads)
+        times = np.minimum(backtest.times, n - 1)
+        errors = split.adjusted[:, times] - forecasts
+        for period, season in zip(split.periods, split.seasons, strict=True):
+            if period % 1 == 0:  # Any other season is fixed, and does not move from cycle to cycle.
+                before = times - int(period) * -(-leads[:, None] // int(period))
+                errors += season[:, times] - season[:, np.where(before < 0, times, before)]
+        return np.where(backtest.times < n, errors, np.nan)
 
     def _adjusted_errors(self, future: Future) -> Uncertainty:
         """Return the errors of trend + remainder."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_components.algorithms.blend import fit_blend
+from stl_components.algorithms.reversion import with_reversion
 from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
 from stl_components.components.fitted import FittedComponents, inputs
 from stl_components.components.split import Split
@@ -53,10 +54,13 @@ def fit_components(batch: Batch, recipe: Recipe) -> FittedComponents:
         (recipe.seasonal or fit_seasonal_naive)(batch.part(season, (period,)))
         for period, season in zip(batch.periods, split.seasons, strict=True)
     )
+    trend_model = recipe.trend(trend)
+    if mode == "auto" and batch.periods:
+        trend_model = with_reversion(trend_model, batch.periods[-1])
     return FittedComponents(
         split=split,
         mode=mode,
-        trend=recipe.trend(trend),
+        trend=trend_model,
         seasons=seasons,
         remainder=None if isinstance(recipe.remainder, str) else recipe.remainder(remainder),
         transient=transient,
@@ -64,6 +68,7 @@ def fit_components(batch: Batch, recipe: Recipe) -> FittedComponents:
         bias_adjust=recipe.bias_adjust,
         forward=recipe.forward,
         fallbacks=_flat_seasons(split, seasons) if recipe.seasonal else (),
+        calibrated=True,
     )
 
 

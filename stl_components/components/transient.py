@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from stl_components.algorithms.autoregression import FittedAutoregression, fit_autoregression
 from stl_components.algorithms.blend import MEMORY
@@ -26,6 +27,8 @@ MAX_LAG_SUM = (0.85, 0.75)
 FIRM_GAIN = 8.0
 # Real series seldom return to a line, so that model must also gain this much for each point.
 LINE_GAIN = 0.1
+# What fades is taken to be gone after this many steps, when past forecasts are made again.
+ECHO = 200
 
 
 @saved("transient")
@@ -99,6 +102,24 @@ class Transient:
     def in_sample(self) -> Array:
         """Return one-step predictions of the fading part."""
         return self._fading(0)
+
+    def replay(self, ages: IntArray, leads: IntArray) -> Array:
+        """Return past forecasts of the fading part, as ``Fitted.replay`` does.
+
+        An error moves the series by ψ(j) after j steps. What fades is ψ(j) less its limit.
+        """
+        found = np.zeros((len(self.gain), len(leads), len(ages)))
+        if not self.separate.any():
+            return found
+        model, rows = self.model.bridged(), np.flatnonzero(self.separate)
+        errors = np.nan_to_num(model.values - model.in_sample())[rows, -ages[-1] - ECHO :]
+        limit = model.differences[rows, None] / (1 - _lag_sum(model)[rows, None])
+        fading = model.responses(leads[-1] + ECHO)[rows] - limit
+        size = fft.next_fast_len(errors.shape[1] + ECHO, real=True)
+        weights = fft.rfft(fading[:, leads[:, None] + np.arange(ECHO)], size)
+        sums = fft.irfft(weights * fft.rfft(errors, size)[:, None], size)
+        found[rows] = sums[..., errors.shape[1] - 1 - ages]
+        return found
 
     def explain(self, row: int) -> str:
         """Say what was chosen for a row, and why."""

@@ -13,6 +13,7 @@ from scipy import special
 from stl_components.core import by_row
 from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.box_cox import BoxCox
+from stl_components.core.error_shape import SHAPE_PROBABILITIES, Shocks, reshaped
 from stl_components.core.quantile_table import PROBABILITIES, WEIGHTS
 from stl_components.core.uncertainty import Uncertainty
 from stl_components.errors import FallbackWarning
@@ -88,12 +89,18 @@ class Analytic(Distribution):
     freedom : float or None
         With a number, each error is mapped to Student's t with these degrees of freedom.
     scale : BoxCox or None
+    error_shapes : array (rows, len(SHAPE_PROBABILITIES)), or None
+        Each row's own quantiles of an error over its deviation, in place of the t's or normal's.
+    shocks : Shocks or None
+        Rare large errors, which widen the tails alone.
     """
 
     centre: Array
     errors: Uncertainty
     freedom: float | None = None
     scale: BoxCox | None = None
+    error_shapes: Array | None = None
+    shocks: Shocks | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -101,7 +108,8 @@ class Analytic(Distribution):
 
     def quantiles(self, alpha: Array) -> Array:
         deviation = np.sqrt(self.errors.variance())[:, None]
-        values = self.centre[:, None] + self._tails(special.ndtri(alpha))[:, None] * deviation
+        scores, rows = special.ndtri(alpha)[None, :, None], np.arange(len(deviation))
+        values = self.centre[:, None] + self._errors(scores, self._tails(scores), deviation, rows)
         if self.scale is not None and self.scale.past_pole(values):
             text = (
                 "Under a negative λ some upper limits are infinite, and are given as a huge number."
@@ -110,7 +118,7 @@ class Analytic(Distribution):
         return values if self.scale is None else self.scale.inverse(values)
 
     def variance(self) -> Array:
-        if self.freedom is None and self.scale is None:
+        if all(x is None for x in (self.freedom, self.scale, self.error_shapes, self.shocks)):
             return self.errors.variance()
         scores = np.linspace(-4.5, 4.5, 61)
         weights = np.exp(-(scores**2) / 2)[:, None]
@@ -123,7 +131,8 @@ class Analytic(Distribution):
         deviation = np.sqrt(self.errors.variance())[rows]
         scores = by_row.ratio(self.errors.draw(rows, rng), deviation)
         grid = np.linspace(-TAIL_BOUND, TAIL_BOUND, 1201)
-        values = self.centre[rows] + np.interp(scores, grid, self._tails(grid)) * deviation
+        standard = np.interp(scores, grid, self._tails(grid))
+        values = self.centre[rows] + self._errors(scores, standard, deviation, rows)
         return values if self.scale is None else self.scale.take(rows).inverse(values)
 
     def ensemble(self) -> Array:
@@ -131,6 +140,14 @@ class Analytic(Distribution):
         count, paths = order.shape[1], np.empty(order.shape)
         np.put_along_axis(paths, order, self.quantiles((np.arange(count) + 0.5) / count), axis=1)
         return paths
+
+    def _errors(self, scores: Array, standard: Array, deviation: Array, rows: IntArray) -> Array:
+        """Return these rows' errors, given their normal scores and the ``_tails`` of those."""
+        if self.error_shapes is not None:
+            knots = self._tails(special.ndtri(SHAPE_PROBABILITIES))
+            standard = reshaped(standard, knots, self.error_shapes[rows])
+        errors = standard * deviation
+        return errors if self.shocks is None else self.shocks.added(errors, scores, rows)
 
     def _tails(self, scores: Array) -> Array:
         """Map normal scores to the errors' own shape."""

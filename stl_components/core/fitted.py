@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from stl_components.core.arrays import Array
+from stl_components.core.arrays import Array, IntArray
 from stl_components.core.batch import Batch, Future, Note
 from stl_components.core.distribution import Analytic, Distribution
 from stl_components.core.uncertainty import Uncertainty
@@ -87,6 +87,13 @@ class Fitted(ABC):
         """Return the distribution of each one-step prediction. ``future`` has one step."""
         predictions = self.in_sample()
         return Analytic(predictions, self.uncertainty(future).first_step(predictions.shape[1]))
+
+    def replay(self, ages: IntArray, leads: IntArray) -> Array | None:
+        """Return past forecasts (rows, leads, ages), or None if the model cannot do so cheaply.
+
+        Each has the fitted parameters, and all but the last ``age`` points of the history.
+        """
+        return None
 
     def forecast_components(self, future: Future, transformed: bool = False) -> Components:
         """Return parts that sum to the forecast, each (rows, horizon).

@@ -38,6 +38,10 @@ class Stacked(Fitted):
     def in_sample(self) -> Array:
         return np.vstack([model.in_sample() for model in self.models])
 
+    def replay(self, ages: IntArray, leads: IntArray) -> Array | None:
+        each = [own for model in self.models if (own := model.replay(ages, leads)) is not None]
+        return np.vstack(each) if len(each) == len(self.models) else None
+
     def uncertainty(self, future: Future) -> Uncertainty:
         each = [model.uncertainty(own).variance() for model, own in self._pairs(future)]
         return Uncertainty.from_variance(np.vstack(each))

@@ -23,10 +23,13 @@ class Uncertainty:
         steps later (the ψ weights of a linear model, times σ).
     loadings : tuple of arrays
         Sources that draw one shock for a whole path, such as the error of a fitted slope.
+    gains : tuple of arrays
+        Empty, or for each response a factor on its errors at each step.
     """
 
     responses: tuple[Array, ...]
     loadings: tuple[Array, ...] = ()
+    gains: tuple[Array | float, ...] = ()
 
     @classmethod
     def from_variance(cls, variance: Array) -> Uncertainty:
@@ -42,13 +45,29 @@ class Uncertainty:
         return cls((response,))
 
     def __add__(self, other: Uncertainty) -> Uncertainty:
-        return Uncertainty(self.responses + other.responses, self.loadings + other.loadings)
+        gains = self._gains() + other._gains() if self.gains or other.gains else ()
+        return Uncertainty(self.responses + other.responses, self.loadings + other.loadings, gains)
 
     def scaled(self, factor: Array) -> Uncertainty:
         """Return the errors times a factor for each row."""
         return Uncertainty(
             tuple(weights * factor[:, None] for weights in self.responses),
             tuple(weights * factor[:, None] for weights in self.loadings),
+            self.gains,
+        )
+
+    def stretched(self, factor: Array) -> Uncertainty:
+        """Return the errors times a factor for each row and step, with the same correlations."""
+        loadings = tuple(weights * factor for weights in self.loadings)
+        gains = tuple(gain * factor for gain in self.gains) or (factor,) * len(self.responses)
+        return Uncertainty(self.responses, loadings, gains)
+
+    def until(self, horizon: int) -> Uncertainty:
+        """Return the errors of the first steps."""
+        return Uncertainty(
+            tuple(weights[:, :horizon] for weights in self.responses),
+            tuple(weights[:, :horizon] for weights in self.loadings),
+            tuple(g[:, :horizon] if isinstance(g, np.ndarray) else g for g in self.gains),
         )
 
     def after(self, steps: int) -> Uncertainty:
@@ -56,8 +75,9 @@ class Uncertainty:
         if not steps:
             return self
         responses = tuple(weights[:, :-steps] for weights in self.responses)
-        rest = self.variance()[:, steps:] - Uncertainty(responses).variance()
-        return Uncertainty(responses, (np.sqrt(np.maximum(rest, 0.0)),))
+        gains = tuple(g[:, steps:] if isinstance(g, np.ndarray) else g for g in self.gains)
+        rest = self.variance()[:, steps:] - Uncertainty(responses, (), gains).variance()
+        return Uncertainty(responses, (np.sqrt(np.maximum(rest, 0.0)),), gains)
 
     def first_step(self, n: int) -> Uncertainty:
         """Return n independent errors, each as large as that of the first step."""
@@ -65,7 +85,12 @@ class Uncertainty:
 
     def variance(self) -> Array:
         """Return the variance at each step, (rows, horizon)."""
-        shocks = np.cumsum(sum(weights**2 for weights in self.responses), axis=1)
+        if self.gains:
+            pairs = zip(self.responses, self.gains, strict=True)
+            each = (np.cumsum(weights**2, axis=1) * gain**2 for weights, gain in pairs)
+            shocks = sum(each, np.zeros(()))
+        else:
+            shocks = np.cumsum(sum(weights**2 for weights in self.responses), axis=1)
         return shocks + sum(weights**2 for weights in self.loadings)
 
     def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
@@ -75,10 +100,16 @@ class Uncertainty:
         distinct, which = np.unique(rows, return_inverse=True)
         errors = np.zeros((len(rows), horizon))
         # A source that only other rows have must not use up random numbers.
-        for weights in (w for w in self.responses if w[distinct].any()):
+        for weights, gain in zip(self.responses, self._gains(), strict=True):
+            if not weights[distinct].any():
+                continue
             spectrum = fft.rfft(rng.standard_normal(errors.shape), size)
             spectrum *= fft.rfft(weights[distinct], size)[which]
-            errors += fft.irfft(spectrum, size)[:, :horizon]
+            factor = gain[rows] if isinstance(gain, np.ndarray) else gain
+            errors += fft.irfft(spectrum, size)[:, :horizon] * factor
         for weights in (w for w in self.loadings if w[distinct].any()):
             errors += rng.standard_normal((len(rows), 1)) * weights[rows]
         return errors
+
+    def _gains(self) -> tuple[Array | float, ...]:
+        return self.gains or (1.0,) * len(self.responses)

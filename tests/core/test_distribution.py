@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
+import pytest
 from scipy import stats
 
 from stl_components.core.batch import Batch
 from stl_components.core.box_cox import BoxCox
 from stl_components.core.distribution import Analytic
+from stl_components.core.error_shape import Shocks
 from stl_components.core.uncertainty import Uncertainty
 
 PSI = 0.7 ** np.arange(6)[None]
@@ -40,3 +44,28 @@ def test_heavy_tails_are_students_and_stay_finite_under_a_logarithm():
     np.testing.assert_allclose(quantiles.ravel(), stats.t(8).ppf(alpha))
     logged = Analytic(np.zeros((1, 1)), errors, 8.0, BoxCox.fit(Batch(np.ones((1, 2))), 0))
     assert logged.quantiles(np.array([1.0])).item() <= np.exp(6.0001)
+
+
+def test_shocks_widen_the_tails_alone_in_quantiles_and_paths():
+    alpha = np.array([0.005, 0.1, 0.5, 0.9, 0.995])
+    calm = Analytic(np.zeros((2, 3)), Uncertainty((np.ones((2, 3)),)))
+    shocked = replace(calm, shocks=Shocks(np.array([0.0, 0.04]), np.full(2, 10.0), upward=0.0))
+    before, after = calm.quantiles(alpha), shocked.quantiles(alpha)
+    np.testing.assert_array_equal(after[0], before[0])
+    np.testing.assert_array_equal(after[1, 1:], before[1, 1:])
+    # An eighth of the shocks are beyond this quantile.
+    assert after[1, 0, 0] == pytest.approx(-np.hypot(2.576, 10 * 1.534), rel=1e-3)
+    paths = shocked.paths(100_000, np.random.default_rng(0))
+    np.testing.assert_allclose((paths[1, :, 0] < after[1, :, :1]).mean(axis=1), alpha, rtol=0.1)
+    np.testing.assert_allclose(paths.var(axis=1), shocked.variance(), rtol=0.1)
+
+
+def test_stretched_errors_keep_their_correlations_and_add_to_others():
+    walk, factor = Uncertainty((np.ones((1, 4)),)), np.array([[1.0, 3.0, 0.5, 2.0]])
+    errors = walk.stretched(factor) + Uncertainty.independent(np.ones(1), 4)
+    steps = np.arange(1, 5)
+    expected = np.minimum.outer(steps, steps) * (factor.T @ factor) + np.eye(4)
+    draws = errors.draw(np.zeros(100_000, np.int64), np.random.default_rng(0))
+    np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.2)
+    np.testing.assert_allclose(errors.variance()[0], expected.diagonal())
+    np.testing.assert_allclose(errors.after(1).until(2).variance()[0], expected.diagonal()[1:3])

@@ -15,6 +15,7 @@ from stl_components.core.batch import Batch, Future, Note
 from stl_components.core.distribution import Analytic, Distribution, Simulated
 from stl_components.core.fitted import Components, Description, Fitted
 from stl_components.core.uncertainty import Uncertainty
+from stl_components.kernels.discount import discounted
 from stl_components.kernels.ets_loss import ALPHA, BETA, GAMMA, LEVEL, PHI, SEASON, SLOPE
 from stl_components.kernels.ets_run import DAMPED, ERROR_KIND, SEASON_KIND, TIMES, TREND_KIND, run
 from stl_components.saving import saved
@@ -70,6 +71,27 @@ class FittedETS(Fitted):
 
     def in_sample(self) -> Array:
         return self._blend(_run_all(self.values, self.forms, self.initial)[0])
+
+    def predictions(self) -> Array:
+        """Return the one-step predictions of the history and of the step after it."""
+        values = by_row.padded(self.values, after=1, fill=np.nan)
+        return self._blend(_run_all(values, self.forms, self.initial)[0])
+
+    def replay(self, ages: IntArray, leads: IntArray) -> Array | None:
+        """A forecast is the one-step prediction plus further steps of the slope of that time."""
+        if self.final.shape[-1] > SEASON + 1:
+            return None
+        each = _run_all(self.values, self.forms, self.initial)[0]
+        forecasts = np.repeat(self._blend(each[..., -ages])[:, None], len(leads), axis=1)
+        for k in np.flatnonzero(self.forms[..., TREND_KIND].any(axis=0)):
+            beta, phi, slope = (self.initial[:, k, i, None] for i in (BETA, PHI, SLOPE))
+            errors = np.where(np.isnan(self.values), 0.0, self.values - each[:, k])
+            slopes = discounted(beta * errors, phi, slope[:, 0])[:, -1 - ages]
+            further = np.cumsum(phi ** np.arange(1, leads[-1] + 1), axis=1)[:, leads - 1] - phi
+            forecasts += (self.weights[:, k, None] * further)[..., None] * slopes[:, None]
+        # A slope that multiplies has no such sum.
+        forecasts[(self.forms[..., TREND_KIND] == TIMES).any(axis=1)] = np.nan
+        return forecasts
 
     def uncertainty(self, future: Future) -> Uncertainty:
         """Return the linear model's errors: exact for one additive form, else to first order."""
