@@ -67,7 +67,7 @@ def fit_model(forecaster: BaseForecaster, batch: Batch) -> Fitted:
             warnings.warn(text, ShortSeriesWarning, stacklevel=2)
     if getattr(forecaster, "random_state", None) is not None:
         batch = replace(batch, seed=as_seed(forecaster.random_state))
-    return forecaster._fit_batch(batch)
+    return getattr(forecaster, "_fit_part", forecaster._fit_batch)(batch)
 
 
 def _fit_rows(forecaster: BaseForecaster, batch: Batch) -> Fitted:

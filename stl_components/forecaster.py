@@ -146,6 +146,19 @@ class STLComponentForecaster(DecomposingForecaster):
         )
         return fit_components(batch, recipe)
 
+    def _is_spelled_out(self) -> bool:
+        automatic = self.remainder is None or (
+            isinstance(self.remainder, str) and self.remainder == "auto"
+        )
+        return self.decomposer is not None and not automatic
+
+    def _takes_year(self) -> bool:
+        return self.decomposer is None and self.seasonal is None
+
+    def _takes_counts(self) -> bool:
+        plain = self.box_cox == "auto" and self.exogenous == "regress"
+        return plain and self._takes_year() and not self._takers()
+
     def _takers(self) -> dict[str, Any]:
         """Return the forecasters given for the trend and for the remainder."""
         given = {"trend": self.trend}

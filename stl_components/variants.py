@@ -93,10 +93,15 @@ def _periodic(robust: bool = False) -> STL:
     return STL(seasonal_window="periodic", robust=robust)
 
 
+def _published_bag(
+    decomposer: STL | RobustSTL, aggregate: str, combine: str, **forms: Any
+) -> BaggedETSForecaster:
+    options = {"decomposer": decomposer, "aggregate": aggregate, "combine": combine, **forms}
+    return BaggedETSForecaster(**options, calendar=False, shocks=False)
+
+
 def _holt_winters_bag(decomposer: STL | RobustSTL) -> BaggedETSForecaster:
-    return BaggedETSForecaster(
-        ("AAA", "MAM"), False, decomposer=decomposer, aggregate="mean", combine="best"
-    )
+    return _published_bag(decomposer, "mean", "best", model=("AAA", "MAM"), damped=False)
 
 
 _VARIANTS.update(
@@ -130,12 +135,12 @@ _VARIANTS.update(
             "Shibayama et al., Design of a Framework for Demand Forecasting",
         ),
         "bld-mbb": _Variant(
-            lambda: BaggedETSForecaster(decomposer=_periodic(), aggregate="median", combine="best"),
+            lambda: _published_bag(_periodic(), "median", "best"),
             "The median of ETS on 100 replicas from Box-Cox, periodic STL and a block bootstrap",
             "Bergmeir, Hyndman and Benítez (2016)",
         ),
         "bmc": _Variant(
-            lambda: BaggedETSForecaster(decomposer=_periodic(), aggregate="mean", combine="refit"),
+            lambda: _published_bag(_periodic(), "mean", "refit"),
             "ETS forms fitted to the series, weighted by how often the replicas choose them",
             "Petropoulos, Hyndman and Bergmeir (2018)",
         ),

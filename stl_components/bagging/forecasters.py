@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stl_components.algorithms.ets import forms as ets_forms
-from stl_components.bagging.fitted import AGGREGATES, FittedBag
+from stl_components.bagging.by_member import MemberForecasts, member_names_of, replicas_of
+from stl_components.bagging.fitted import AGGREGATES
 from stl_components.bagging.members import (
     Members,
     assemble,
@@ -22,10 +22,9 @@ from stl_components.bagging.members import (
 from stl_components.bagging.replicas import Bootstrap, bootstrap_stl, check_bootstrap
 from stl_components.core.batch import Batch
 from stl_components.core.box_cox import ScaleChoice
-from stl_components.core.fitted import Decomposed, Fitted
+from stl_components.core.fitted import Decomposed
 from stl_components.decomposing import DecomposingForecaster
 from stl_components.delegation import as_forecaster, fit_model
-from stl_components.engine.outputs import VALUE, Output, Query, Results
 from stl_components.estimator.base import BatchForecaster
 from stl_components.forecaster import STLComponentForecaster
 from stl_components.limits import check_choice
@@ -52,29 +51,19 @@ class Bag(DecomposingForecaster):
     def replicas_(self) -> pd.DataFrame:
         """The series that the members were fitted to, time by member. Member 0 is ``y``.
 
-        With regressors, their effect is replaced by its mean.
+        The effects of the calendar and of holidays are taken out, those of regressors are
+        replaced by their mean, and shocks are missing.
         """
         state = self._fitted_state()
-        fitted_chunks = [
-            (fitted_chunk.chunk.take(fitted_chunk.rows), fitted_chunk)
-            for fitted_chunk in state.fitted_chunks
-        ]
-        each = [
-            _bag(fitted_chunk.fitted).replicas[fitted_chunk.rows].swapaxes(1, 2)
-            for _, fitted_chunk in fitted_chunks
-        ]
-        laid = spread(state.history, [chunk for chunk, _ in fitted_chunks], each)
+        chunks = [one.chunk.take(one.rows) for one in state.fitted_chunks]
+        each = [replicas_of(one.fitted)[one.rows].swapaxes(1, 2) for one in state.fitted_chunks]
+        laid = spread(state.history, chunks, each)
         return state.history.frame(laid, range(self.n_members))
 
     @property
     def forms_(self) -> pd.Series | pd.DataFrame:
         """The model that each member chose, or "dropped". Several series have a row each."""
-        names = self._fitted_state().by_series(
-            lambda fitted_chunk: list(
-                map(_bag(fitted_chunk.fitted).member_names, range(len(fitted_chunk.chunk.series)))
-            ),
-            "form",
-        )
+        names = self._fitted_state().by_series(lambda one: member_names_of(one.fitted), "form")
         if isinstance(names, pd.Series):
             return pd.DataFrame(names.tolist(), names.index).rename_axis(columns="member")
         return pd.Series(names, name="form").rename_axis("member")
@@ -85,7 +74,7 @@ class Bag(DecomposingForecaster):
         Their spread is no prediction interval: for that, use ``predict_interval``.
         """
         self.check_is_fitted()
-        found = self._answer(self._read_fh(fh), self._read_X(X), _Members(self.n_members))
+        found = self._answer(self._read_fh(fh), self._read_X(X), MemberForecasts(self.n_members))
         return to_pandas(found.layout, found.values, found.index, range(self.n_members))
 
     def _cost(self) -> int:
@@ -293,26 +282,3 @@ class BaggedETSForecaster(Bag):
             {"n_members": 3, "random_state": 0},
             {"n_members": 4, "sp": 3, "combine": "refit", "aggregate": "mean", "random_state": 1},
         ]
-
-
-@dataclass(frozen=True, eq=False)
-class _Members(Output):
-    count: int
-    gaps = True
-
-    def width(self, steps: int) -> int:
-        return self.count
-
-    def inside(self, query: Query) -> Results:
-        return self._usable(query, _bag(query.fitted).member_predictions())
-
-    def ahead(self, query: Query) -> Results:
-        return self._usable(query, _bag(query.fitted).member_forecasts(query.future))
-
-    def _usable(self, query: Query, each: np.ndarray) -> Results:
-        return {VALUE: np.where(_bag(query.fitted).usable[..., None], each, np.nan)[query.rows]}
-
-
-def _bag(fitted: Fitted) -> FittedBag:
-    assert isinstance(fitted, FittedBag)
-    return fitted

@@ -10,7 +10,8 @@ from stl_components.core.arrays import Array, Periods
 from stl_components.core.batch import Batch, Note, season_names
 from stl_components.core.box_cox import BoxCox, ScaleChoice
 from stl_components.decomposition.base import Decomposer, Parts
-from stl_components.effects.regressors import Effects, scale_beside_effects
+from stl_components.effects.by_remainders import fit_by_remainders, scale_beside_effects
+from stl_components.effects.regressors import RegressorEffects
 from stl_components.saving import saved
 
 
@@ -40,7 +41,7 @@ class Split:
 
     decomposer: Decomposer
     scale: BoxCox
-    effects: Effects
+    effects: RegressorEffects
     periods: Periods
     regressors: Array | None
     trend: Array
@@ -59,7 +60,7 @@ class Split:
         if scale.automatic and batch.regressors is not None:
             scale = scale_beside_effects(batch, scale)
         values = scale.forward(batch.values)
-        effects = Effects.fit(replace(batch, values=values), scale.bounded)
+        effects = fit_by_remainders(replace(batch, values=values), scale.bounded)
         return cls._of(batch, values, decomposer, scale, effects)
 
     def redo(self, batch: Batch, seasons: tuple[Array, ...] | None = None) -> Split:
@@ -72,7 +73,12 @@ class Split:
 
     @classmethod
     def _of(
-        cls, batch: Batch, values: Array, decomposer: Decomposer, scale: BoxCox, effects: Effects
+        cls,
+        batch: Batch,
+        values: Array,
+        decomposer: Decomposer,
+        scale: BoxCox,
+        effects: RegressorEffects,
     ) -> Split:
         scale = scale.widened(batch.values)
         rest = values - effects.total(batch.regressors)

@@ -71,12 +71,17 @@ class BoxCox:
             lambdas[positive] = guerrero(values[positive], max([2, *fitting]))
         else:
             lambdas = np.full(len(values), np.nan if box_cox is None else float(box_cox))
-        size = np.maximum(by_row.mean(np.abs(values)), np.finfo(float).tiny)
-        power = np.nan_to_num(lambdas) * np.log(size)
-        unit = np.where((power < np.log(SMALL)) | (power > LOG_CEILING / 2), size, 1.0)
+        unit = cls.unit_for(lambdas, by_row.mean(np.abs(values)))
         automatic = box_cox == "auto"
         bounded = ~np.isnan(lambdas) | (automatic & ~(values < 0).any(axis=1))
         return cls(lambdas, unit, bounded, automatic)
+
+    @staticmethod
+    def unit_for(lambdas: Array, size: Array) -> Array:
+        """Return the unit for values of this mean size."""
+        size = np.maximum(size, np.finfo(float).tiny)
+        power = np.nan_to_num(lambdas) * np.log(size)
+        return np.where((power < np.log(SMALL)) | (power > LOG_CEILING / 2), size, 1.0)
 
     def take(self, rows: IntArray) -> BoxCox:
         """Return the transformation of these rows."""
@@ -150,10 +155,14 @@ class BoxCox:
         power = self._columns(values)[0]
         return bool(((power < 0) & (power * values <= -1)).any())
 
+    def is_identity(self) -> Mask:
+        """Return the rows that are neither transformed nor kept above zero."""
+        return ~self.bounded
+
     def parts_in_units(self, parts: dict[str, Array]) -> dict[str, Array]:
         """Turn additive parts into successive differences of their inverted running sum."""
         result, total, before = {}, np.zeros(()), np.zeros(())
-        plain = ~self.bounded[:, None]
+        plain = self.is_identity()[:, None]
         for name, part in parts.items():
             total = total + part
             after = self.inverse(total)

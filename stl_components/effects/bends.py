@@ -36,6 +36,22 @@ def hinges(regressors: Array, knots: Array) -> Array:
     return np.where(np.isnan(knots), 0.0, np.maximum(regressors - knots, 0.0))
 
 
+def best_hinge(both: Array, design: Array) -> tuple[float, int]:
+    """Return the share of a target that the best hinge explains beyond ``design``, and which.
+
+    ``both`` is the target, then the hinges.
+    """
+    rest = beyond(both, design)
+    # One outlier is no bend.
+    limit = OUTLIER * np.median(np.abs(rest[0]))
+    rest[0] = beyond(np.clip(rest[:1], -limit, limit), design)[0]
+    sizes = (rest**2).sum(axis=1)
+    # Rounding is all that is left of a fit that was exact, or of a hinge that is a line.
+    sizes[sizes < 1e-12 * (both**2).sum(axis=1)] = 0.0
+    shares = by_row.ratio((rest[1:] @ rest[0]) ** 2, sizes[1:] * sizes[0])
+    return float(shares.max()), int(shares.argmax())
+
+
 def find_knots(y: Array, x: Array, periods: Periods) -> Array:
     """Return where the response to each row of ``x`` bends, or NaN where it does not."""
     knots, seen = np.full(len(x), np.nan), ~np.isnan(y)
@@ -50,15 +66,8 @@ def find_knots(y: Array, x: Array, periods: Periods) -> Array:
         both = np.vstack(
             [target, unexplained(np.vstack([y, hinges(x[j], tried[:, None])]), periods)[1:]]
         )
-        rest = beyond(both, design)
-        # One outlier is no bend.
-        limit = OUTLIER * np.median(np.abs(rest[0]))
-        rest[0] = beyond(np.clip(rest[:1], -limit, limit), design)[0]
-        sizes = (rest**2).sum(axis=1)
-        # Rounding is all that is left of a fit that was exact, or of a hinge that is a line.
-        sizes[sizes < 1e-12 * (both**2).sum(axis=1)] = 0.0
-        shares = by_row.ratio((rest[1:] @ rest[0]) ** 2, sizes[1:] * sizes[0])
-        if shares.max() > least:
-            knots[j] = tried[shares.argmax()]
-            design = np.vstack([design, both[1 + shares.argmax()]])
+        share, best = best_hinge(both, design)
+        if share > least:
+            knots[j] = tried[best]
+            design = np.vstack([design, both[1 + best]])
     return knots

@@ -73,6 +73,9 @@ class MedianEnsemble(DecomposingForecaster):
     def _defaults(self) -> dict[str, Any]:
         return {"decomposer": forecasting_stl()}
 
+    def _takes_counts(self) -> bool:
+        return self.decomposer is None and self.box_cox == "auto"
+
     def _fit_method(self, batch: Batch, box_cox: ScaleChoice) -> Decomposed:
         decomposer = self.decomposer.clone() if self.decomposer else forecasting_stl()
         return fit_ensemble(batch, decomposer, box_cox)

@@ -112,7 +112,7 @@ def test_a_bent_response_is_followed_and_a_straight_one_stays_straight(main):
     main.set_params(sp=7, box_cox=None).fit((truth + rng.normal(size=414))[:400], X)
     assert (main.predict(days[400:], X) - truth).abs().mean() < 1
     assert np.ptp(main.components_["effect_price"] / X["price"][:400]) < 1e-9
-    assert "max([heat] − " in str(main.summary())
+    assert "max([heat] - " in str(main.summary())
 
 
 def test_the_spread_that_a_regressor_causes_does_not_choose_lambda(main, y, truth):

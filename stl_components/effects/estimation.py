@@ -1,0 +1,271 @@
+"""The regression itself: solve, weigh the evidence, look for shocks, and solve again.
+
+The constants were chosen on validation windows of daily, weekly and monthly business data.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_components.core import by_row
+from stl_components.core.arrays import Array, IntArray, Mask
+from stl_components.core.batch import Batch
+from stl_components.effects import shocks
+from stl_components.effects.design import Design, Plan
+from stl_components.effects.own_columns import OwnColumns
+from stl_components.effects.penalties import choose_penalties
+from stl_components.effects.regressors import RegressorEffects
+from stl_components.effects.scale import Scale
+from stl_components.effects.solver import Regression
+
+# The level's stiffness, for steps of a day, and for weeks. Other series get their own, which
+# their one-step errors choose, and start from the last.
+STIFFNESS = {"hours": 300.0, "days": 300.0, "weeks": 30.0}
+FIRST_STIFFNESS = 2.0
+# A point's weight halves in this many days, as habits change.
+HALF_LIFE = {"hours": 1500.0, "days": 1500.0, "weeks": 2500.0, "months": 6000.0}
+# Past this many deviations a residual counts in proportion, and not squared (Huber).
+HUBER = 2.0
+# A day with a large effect varies by about this share of it, and is no shock for that.
+EFFECT_SPREAD = 0.4
+ROUNDS = 3
+# What a step of the solver must gain in −2 log-likelihood, in the last round and before it.
+FINE, ROUGH = 1e-3, 0.3
+MAD_TO_SD = 1.4826
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The result for each row, in the units of the transformed series.
+
+    Attributes
+    ----------
+    betas, variances : arrays (rows, columns)
+        The coefficients of the design's columns, and the variances of their errors.
+    slope, noise, freedom : arrays (rows,)
+        The drift a step, the residuals' variance, and the degrees of freedom of the effects.
+    aside, shifts : arrays (rows, n)
+    """
+
+    betas: Array
+    variances: Array
+    slope: Array
+    noise: Array
+    freedom: Array
+    aside: Mask
+    shifts: Array
+    regressors: RegressorEffects | None
+
+
+def estimate(
+    plan: Plan,
+    batch: Batch,
+    design: Design,
+    scale: Scale,
+    screen: bool,
+    known: tuple[Mask, Array] | None = None,
+) -> Estimate:
+    """Estimate every effect on a batch in the data's units. With ``screen``, look for shocks too.
+
+    ``known`` are columns that are not to be estimated, and effects (rows, n) to take out first.
+    """
+    taken: Array | float = 0.0
+    if known is not None:
+        matrix, (fixed, taken) = design.matrix, known
+        penalties, rules = np.where(fixed, np.inf, matrix.penalties), matrix.rules * ~fixed
+        design = replace(design, matrix=replace(matrix, penalties=penalties, rules=rules))
+    state = _Search(plan, batch, design, scale, taken)
+    has_effects = bool(design.matrix.rules.any()) or state.own is not None
+    state.regression.solve(ROUGH if has_effects else FINE)
+    rows = np.arange(len(batch.values))
+    for turn in range(ROUNDS):
+        if has_effects:
+            state.reweigh(look_for_bends=turn == 1)
+            state.regression.solve(FINE if turn == ROUNDS - 1 else ROUGH)
+        elif turn and not len(rows := rows[state.shocked(rows)]):
+            break
+        elif turn:
+            state.solve_rows(rows)
+        state.look_for_shocks(rows, screen, wary=turn > 0)
+    return state.result(scale.bounded)
+
+
+def misfit(plan: Plan, batch: Batch, design: Design, scale: Scale) -> Array:
+    """Return the mean size of a first fit's residuals, by which scales can be compared."""
+    state = _Search(plan, batch, design, scale)
+    state.regression.solve(ROUGH)
+    return by_row.mean(np.abs(state.regression.residuals) + 0 * batch.values) * state.unit
+
+
+class _Search:
+    """The regression on values of about unit range, and what each round has learnt."""
+
+    def __init__(
+        self, plan: Plan, batch: Batch, design: Design, scale: Scale, taken: Array | float = 0.0
+    ) -> None:
+        self.levels = scale.latest_size(batch.values)
+        batch = replace(batch, values=scale.forward(batch.values) - taken)
+        self.plan, self.batch = plan, batch
+        (rows, n), matrix = batch.values.shape, design.matrix
+        self.seen = (~np.isnan(batch.values)).astype(float)
+        low, high = np.nanmin(batch.values, axis=1), np.nanmax(batch.values, axis=1)
+        flat = high - low <= by_row.ROUNDING * np.abs(high)
+        self.unit = np.where(flat, 1.0, high - low)
+        y = np.nan_to_num((batch.values - low[:, None]) * (~flat / self.unit)[:, None])
+        half_life = HALF_LIFE.get(plan.resolution, np.inf)
+        self.recency = 0.5 ** (np.arange(n)[::-1] * plan.step_days / half_life)
+        first = STIFFNESS.get(plan.resolution, FIRST_STIFFNESS) * plan.steps_a_day**2
+        stiffness = np.full(rows, first)
+        self.line = np.linspace(-1.7, 1.7, n)
+        own = np.tile(self.line, (rows, 1, 1))
+        visible = np.full((rows, 1), min(12 * first / n**2, 1.0))
+        self.own = None
+        if batch.regressors is not None:
+            self.own = OwnColumns.of(
+                batch.regressors, y, self.seen, stiffness, plan.seasons, plan.dated
+            )
+            own = np.concatenate([own, self.own.values], axis=1)
+            visible = np.hstack([visible, self.own.visible])
+        penalties = np.hstack([np.tile(matrix.penalties, (rows, 1)), _own_penalties(visible)])
+        self.regression = Regression(
+            *(design, plan.step_days, y, own, self.seen * self.recency, stiffness),
+            *(np.zeros((rows, n)), penalties, visible, np.zeros(penalties.shape)),
+            *np.empty((2, rows, n)),
+        )
+        self.aside, self.special = np.zeros((rows, n), dtype=bool), np.zeros((rows, n))
+        self.variances = np.zeros((rows, len(matrix.names)))
+        self.noise, self.freedom = np.zeros((2, rows))
+
+    def reweigh(self, look_for_bends: bool) -> None:
+        """Choose the penalties and the points' weights from the residuals."""
+        regression, matrix = self.regression, self.regression.design.matrix
+        shared, used = regression.n_shared, self.seen * ~self.aside
+        size = np.abs(regression.residuals)
+        deviation = _deviation(size, used)
+        count = used.sum(axis=1)
+        spent = (
+            sum(self.plan.seasons[-1:]) + self.freedom + (regression.own_visible > 0).sum(axis=1)
+        )
+        inflation = count / np.maximum(count - spent, count / 4) / regression.left_by_level()
+        self.noise = deviation**2 * inflation
+        self.special = np.zeros(size.shape)
+        if matrix.rules.any():
+            a_day = self.plan.steps_a_day
+            noise = (
+                _daily_noise(regression.residuals, used, round(a_day)) * inflation
+                if a_day > 1.5
+                else self.noise
+            )
+            chosen = choose_penalties(regression, self.seen, noise, self.plan)
+            regression.penalties[:, :shared] = chosen.values
+            self.variances, self.freedom = chosen.variances, chosen.freedom
+            named = regression.betas[:, :shared] * (matrix.parts == "holidays")
+            sizes = np.maximum(named**2, chosen.outstanding**2)
+            self.special = np.sqrt(regression.design.largest(sizes))
+        if self.own is not None:
+            if look_for_bends:
+                self._bend(used)
+            moved = (regression.betas[:, None, shared + 1 :] @ regression.own[:, 1:])[:, 0]
+            self.special = np.maximum(self.special, np.abs(moved))
+        limit = HUBER * deviation[:, None] + self.special
+        regression.weights = used * self.recency * (limit / np.maximum(size, limit))
+
+    def look_for_shocks(self, rows: IntArray, screen: bool, wary: bool) -> None:
+        """Search these rows afresh, given the effects and the seasons so far."""
+        regression, n = self.regression, self.seen.shape[1]
+        fixed = self.plan.resolution in STIFFNESS
+        if fixed and not screen:
+            return
+        values = np.where(self.seen[rows] > 0, regression.y[rows] - regression.fit[rows], np.nan)
+        extras = (EFFECT_SPREAD * self.special[rows]) ** 2 / np.maximum(
+            self.noise[rows, None], 1e-12
+        )
+        levels = self.levels[rows] / self.unit[rows]
+        firsts = np.full(len(rows), 0 if screen else n)
+        found = shocks.search(
+            self.plan, values, extras, np.ones(len(rows)), levels, firsts, n, wary
+        )
+        self.aside[rows], regression.breaks[rows] = found.aside, found.shifts
+        if not fixed:
+            regression.stiffness[rows] = (1 - found.alpha) / found.alpha**2
+        if not self.noise.any():
+            return
+        # The next weights go by residuals that know of the shifts.
+        shifted = rows[found.shifts.any(axis=1)]
+        if len(shifted):
+            self.solve_rows(shifted, ROUGH)
+
+    def shocked(self, rows: IntArray) -> Mask:
+        """Return which of these rows have a shock."""
+        return self.aside[rows].any(axis=1) | self.regression.breaks[rows].any(axis=1)
+
+    def solve_rows(self, rows: IntArray, tolerance: float = FINE) -> None:
+        """Solve again for some rows, without the points that are set aside."""
+        part = self.regression.take(rows)
+        weights = part.weights if self.noise.any() else self.seen[rows] * self.recency
+        part.weights = weights * ~self.aside[rows]
+        part.solve(tolerance)
+        self.regression.put(rows, part)
+
+    def result(self, bounded: Mask) -> Estimate:
+        """Return the estimate in the batch's own units."""
+        regression, shared, unit = self.regression, self.regression.n_shared, self.unit[:, None]
+        betas, noise, regressors = regression.betas * unit, self.noise * self.unit**2, None
+        # The solver's own error must not pass for an effect in a series that is exact without any.
+        effects = np.flatnonzero(regression.design.matrix.parts != "season")
+        idle = np.abs(regression.betas[:, effects]).max(axis=1, initial=0.0) < shocks.NEGLIGIBLE
+        betas[np.ix_(idle, effects)] = self.variances[idle] = self.freedom[idle] = 0.0
+        if self.own is not None:
+            used = self.seen * ~self.aside
+            if self.plan.resolution not in STIFFNESS:
+                self.own.refresh(used, regression.stiffness, self.plan.seasons)
+            residuals = regression.residuals * used
+            regressors = self.own.effects(
+                self.batch, betas[:, shared + 1 :], residuals, noise, bounded
+            )
+        slope = betas[:, shared] * np.ptp(self.line) / max(len(self.line) - 1, 1)
+        return Estimate(
+            *(betas[:, :shared], self.variances * unit**2, slope, noise, self.freedom),
+            *(self.aside, regression.breaks * unit, regressors),
+        )
+
+    def _bend(self, used: Array) -> None:
+        regression, own = self.regression, self.own
+        assert own is not None
+        assert self.batch.regressors is not None
+        arguments = regression.residuals, used, regression.stiffness, self.plan.seasons
+        if own.bend(self.batch.regressors, *arguments):
+            k = own.knots.shape[1]
+            regression.own = np.concatenate([regression.own, own.values[:, k:]], axis=1)
+            regression.own_visible = np.hstack([regression.own_visible, own.visible[:, k:]])
+            regression.penalties = np.hstack(
+                [regression.penalties, _own_penalties(own.visible[:, k:])]
+            )
+            regression.betas = by_row.padded(regression.betas, after=k)
+
+
+def _own_penalties(visible: Array) -> Array:
+    """Leave the drift and the regressors all but free, and those with nothing to show out."""
+    return np.where(visible > 0, 1e-6 * visible + 1e-12, np.inf)
+
+
+def _deviation(sizes: Array, used: Array) -> Array:
+    """Return the robust standard deviation of residuals of these sizes."""
+    ordered = np.sort(np.where(used > 0, sizes, np.inf), axis=1)
+    middle = ordered[np.arange(len(sizes)), used.sum(axis=1).astype(np.int64) // 2]
+    # A series that is mostly exact has no median error.
+    mean = (sizes * used).sum(axis=1) / used.sum(axis=1)
+    return np.maximum(MAD_TO_SD * middle, 0.3 * mean + 1e-9)
+
+
+def _daily_noise(residuals: Array, used: Array, steps: int) -> Array:
+    """Return the variance that independent steps would need to vary by day as these do."""
+    rows, n = residuals.shape
+    steps = min(steps, n)
+    sums, counts = (
+        v[:, n % steps :].reshape(rows, -1, steps).sum(axis=2) for v in (residuals * used, used)
+    )
+    sizes = np.abs(sums) / np.maximum(counts, 1)
+    return steps * _deviation(sizes, (counts > 0) | ~counts.any(axis=1, keepdims=True)) ** 2

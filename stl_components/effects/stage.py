@@ -1,0 +1,114 @@
+"""The effects stage: set zeros aside, choose the scale, and estimate effects and shocks."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from stl_components.core import by_row
+from stl_components.core.arrays import Array, IntArray
+from stl_components.core.batch import Batch
+from stl_components.effects.design import Design, Plan
+from stl_components.effects.estimation import Estimate, estimate, misfit
+from stl_components.effects.fitted import FittedEffects, set_aside
+from stl_components.effects.scale import UNBOUNDED, Scale
+from stl_components.effects.settings import Settings
+from stl_components.effects.shocks import FAR, Shocks
+from stl_components.effects.zeros import Closures
+
+# Days are logged unless the untransformed series leaves residuals this much smaller. Effects of
+# the calendar are nearly always in proportion to the level. Chosen on validation windows.
+PLAIN_GAIN = 0.97
+
+
+def fit_effects(batch: Batch, settings: Settings, plan: Plan) -> FittedEffects:
+    """Estimate the effects and the shocks of every row."""
+    starts = np.zeros(len(batch.values), np.int64) if batch.starts is None else batch.starts
+    design = plan.design(starts, batch.values.shape[1])
+    closures = Closures.find(plan, batch, design) if settings.screen else None
+    reasons = set_aside(batch, settings, plan, design, closures)
+    usable = replace(batch, values=np.where(reasons > 0, np.nan, batch.values))
+    scale = _choose_scale(usable, settings, plan, design)
+    found = estimate(plan, usable, design, scale, settings.screen)
+
+    # A shock may have misled the choice of scale, and the wrong scale the search for shocks.
+    rows = np.flatnonzero(found.aside.any(axis=1) | found.shifts.any(axis=1))
+    if len(rows) and scale.automatic and not _is_daily(plan):
+        calm = usable.take(rows)
+        calm = replace(calm, values=_without(calm.values, found, rows, batch.periods))
+        again = _choose_scale(calm, settings, plan, design.take(rows))
+        moved = ~np.isclose(again.lambdas, scale.lambdas[rows], 0, 1e-9, equal_nan=True)
+        if len(moved := np.flatnonzero(moved | (again.offset != scale.offset[rows]))):
+            rows, again = rows[moved], again.take(moved)
+            scale = _with_rows(scale, rows, again)
+            found = _with_rows(
+                found,
+                rows,
+                estimate(plan, usable.take(rows), design.take(rows), again, settings.screen),
+            )
+    reasons[found.aside] = FAR
+    return FittedEffects.of(
+        batch, settings, plan, scale, found, Shocks.of(reasons, found.shifts), closures
+    )
+
+
+def _is_daily(plan: Plan) -> bool:
+    return plan.resolution == "days" and (plan.dated or plan.holidays is not None)
+
+
+def _choose_scale(batch: Batch, settings: Settings, plan: Plan, design: Design) -> Scale:
+    """Choose λ after Guerrero, unless effects add up better on another scale.
+
+    His method would take the spread that an effect causes for noise that grows with the level.
+    """
+    scale = Scale.choose(batch, settings.box_cox, settings.bounds)
+    daily = _is_daily(plan)
+    if (
+        not scale.automatic
+        or settings.bounds != UNBOUNDED
+        or not (daily or batch.regressors is not None)
+    ):
+        return scale
+    free = ~np.isnan(scale.lambdas) & scale.plain
+    if daily:
+        scale = replace(scale, lambdas=np.where(free, 0.0, scale.lambdas))
+    if len(rows := np.flatnonzero(free & (scale.lambdas < 1))):
+        own, part = scale.take(rows), batch.take(rows)
+        bent = misfit(plan, part, design.take(rows), own)
+        plain = (
+            misfit(plan, part, design.take(rows), replace(own, lambdas=own.lambdas * np.nan))
+            / own.unit
+        )
+        slope = np.exp((1 - own.lambdas) * by_row.mean(np.log(part.values / own.unit[:, None])))
+        lambdas = scale.lambdas.copy()
+        lambdas[rows[plain < (PLAIN_GAIN if daily else 1) * bent * slope]] = 1.0
+        scale = replace(scale, lambdas=lambdas)
+    size = by_row.mean(np.abs(batch.values))
+    return replace(scale, unit=Scale.unit_for(scale.lambdas, size))
+
+
+def _without(values: Array, found: Estimate, rows: IntArray, periods: tuple[float, ...]) -> Array:
+    """Blank the shocks, and the cycle in which each level shift falls."""
+    values = np.where(found.aside[rows], np.nan, values)
+    n, block = values.shape[1], max([2, *(round(period) for period in periods)])
+    for row, step in np.argwhere(found.shifts[rows]) if n >= 4 * block else ():
+        first = step - (step - n) % block
+        blanked = values[row].copy()
+        blanked[max(first, 0) : first + block * (first < step)] = np.nan
+        values[row] = blanked if by_row.count(blanked) >= 2 * block else values[row]
+    return values
+
+
+def _with_rows(whole: Any, rows: IntArray, part: Any) -> Any:
+    """Return a dataclass of arrays by row, with these rows taken from another."""
+    changes = {}
+    for field in fields(whole):
+        value = getattr(whole, field.name)
+        if isinstance(value, np.ndarray):
+            changes[field.name] = value.copy()
+            changes[field.name][rows] = getattr(part, field.name)
+        elif hasattr(value, "__dataclass_fields__"):
+            changes[field.name] = _with_rows(value, rows, getattr(part, field.name))
+    return replace(whole, **changes)
