@@ -1,4 +1,4 @@
-"""Every text can be shown on a cp1252 console, and none sends the user to an index."""
+"""Warnings and summaries can be shown on a cp1252 console."""
 
 import ast
 import re
