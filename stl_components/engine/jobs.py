@@ -196,7 +196,9 @@ def extension_jobs(
             kept = kept[~np.isin(kept, zero[launched != begins[zero]])]
         for group in (kept[group] for group in groups(lengths[kept])):
             n, pads = int(lengths[group[0]]), None if old.pads is None else old.pads[rows[group]]
-            chunk = reader.chunk(series[group], firsts[group], n, source.seed, pads, old.opening)
+            chunk = reader.chunk(
+                series[group], firsts[group], n, source.seed, pads, old.opening, old.baselines
+            )
             stale = left_constant(old, rows[group], chunk.batch.values)
             if stale.all():
                 continue
@@ -249,6 +251,7 @@ def application_jobs(
         only=np.flatnonzero(owner >= 0),
         padded=all(old.chunk.pads is not None for old in fitted_chunks),
         openings=regridded.openings,
+        baselines=[fitted_chunks[number].chunk.baselines for number in owner.tolist()],
     )
     jobs: list[Job] = []
     for chunk in map(regridded.marked, chunks):

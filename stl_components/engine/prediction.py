@@ -203,7 +203,7 @@ def _ask(
         check_size("Use a shorter fh.", steps=horizon, **shape)
         regressors = np.repeat(batch.regressors[:, -1:], horizon, axis=1)
         ahead = calendar.steps_of(batch.calendar, (starts + n)[:, None] + np.arange(horizon))
-        regressors[rows] = outlook.at(instances, ahead)
+        regressors[rows] = outlook.at(instances, ahead, chunk.baselines)
     begins = chunk.first_steps[rows, None]
     zeros = steps < begins
     if zeros.any():

@@ -21,7 +21,7 @@ from stl_components.series.absences import absence_notes
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
 from stl_components.series.periods import check_sp, detected, resolve
-from stl_components.series.regressors import fill
+from stl_components.series.regressors import Baselines, fill
 from stl_components.series.rows import runs
 
 # Enough work to hide the cost of a call, and little enough to stay near the cache.
@@ -50,6 +50,8 @@ class Chunk:
         If rows were padded to a common length, how many NaN are in front of each.
     opening : Calendar or None
         The open times, if some are closed.
+    baselines : tuple
+        The levels of ``X`` from which the effects of the others are measured.
     """
 
     batch: Batch
@@ -58,6 +60,7 @@ class Chunk:
     fit_length: int | None = None
     pads: IntArray | None = None
     opening: Calendar | None = None
+    baselines: Baselines = ()
 
     @property
     def points_needed(self) -> int:
@@ -125,6 +128,7 @@ def split(
     short_year: bool = False,
     padded: bool = False,
     openings: Sequence[Calendar | None] | None = None,
+    baselines: Sequence[Baselines] | None = None,
 ) -> list[Chunk]:
     """Return the usable series as batches of one length, calendar and set of periods.
 
@@ -132,7 +136,7 @@ def split(
     a launch. Chunks are ``cost`` times smaller. ``only`` restricts them to some series. With
     ``short_year``, a year that is the only period is kept from 1.75 cycles on. With ``padded``,
     long series get NaN in front, so that those of nearly one length share a batch. ``openings``
-    has the open times of each series.
+    has the open times of each series. ``baselines`` replaces each one's most frequent levels.
     """
     sp = check_sp(sp)
     layout = history.layout
@@ -146,6 +150,9 @@ def split(
     widths = padded_lengths(lengths) if padded else lengths
     which = layout.which[layout.instance_of(series)]
     reader = Reader(history)
+    if baselines is None and history.encoding is not None and history.table is not None:
+        usual = history.encoding.baselines(history.table, history.bounds)
+        baselines = usual and [own for own in usual for _ in layout.columns]
 
     kinds: dict[tuple[Any, ...], tuple[tuple[Note, ...], list[IntArray]]] = {}
     for group in groups(lengths * len(layout.calendars) + which):
@@ -165,10 +172,11 @@ def split(
 
     chunks = []
     for (periods, fit_length, n, *_), (notes, parts) in kinds.items():
-        for opening, alike in _by_opening(np.sort(np.concatenate(parts)), series, openings):
+        together = np.sort(np.concatenate(parts))
+        for traits, alike in _by_traits(together, series, openings, baselines).items():
             for rows in _blocks(alike, n * cost):
                 pads = n - lengths[rows] if padded else None
-                chunk = reader.chunk(series[rows], lasts[rows] - n + 1, n, seed, pads, opening)
+                chunk = reader.chunk(series[rows], lasts[rows] - n + 1, n, seed, pads, *traits)
                 batch = replace(chunk.batch, periods=periods, automatic_periods=sp == "auto")
                 noted = notes + chunk.notes + _launch_notes(zeros[rows])
                 chunks.append(replace(chunk, batch=batch, notes=noted, fit_length=fit_length))
@@ -191,15 +199,19 @@ def _blocks(rows: IntArray, values_each: int) -> list[IntArray]:
     return np.array_split(rows, -(-len(rows) // size))
 
 
-def _by_opening(
-    rows: IntArray, series: IntArray, openings: Sequence[Calendar | None] | None
-) -> list[tuple[Calendar | None, IntArray]]:
-    if openings is None:
-        return [(None, rows)]
-    found: dict[Calendar | None, list[int]] = {}
-    for row in rows.tolist():
-        found.setdefault(openings[series[row]], []).append(row)
-    return [(opening, np.array(own)) for opening, own in found.items()]
+def _by_traits(
+    rows: IntArray,
+    series: IntArray,
+    openings: Sequence[Calendar | None] | None,
+    baselines: Sequence[Baselines] | None,
+) -> dict[tuple[Calendar | None, Baselines], IntArray]:
+    if openings is None and baselines is None:
+        return {(None, ()): rows}
+    found: dict[tuple[Calendar | None, Baselines], list[int]] = {}
+    for row, number in zip(rows.tolist(), series[rows].tolist(), strict=True):
+        traits = openings[number] if openings else None, baselines[number] if baselines else ()
+        found.setdefault(traits, []).append(row)
+    return {traits: np.array(own) for traits, own in found.items()}
 
 
 def spread(history: History, chunks: Sequence[Chunk], results: Iterable[Array]) -> Array:
@@ -250,6 +262,7 @@ class Reader:
         seed: int,
         pads: IntArray | None = None,
         opening: Calendar | None = None,
+        baselines: Baselines = (),
     ) -> Chunk:
         """Return n steps of series on one calendar, from these slots on, with no periods.
 
@@ -264,15 +277,15 @@ class Reader:
         calendar = history.layout.calendar(instances[0])
         keys = tuple(self.names[number] for number in series.tolist())
         batch = Batch(values, calendar=calendar, starts=starts, seed=seed, names=keys)
-        chunk = Chunk(batch, series, pads=pads, opening=opening)
+        chunk = Chunk(batch, series, pads=pads, opening=opening, baselines=baselines)
         begins = firsts + chunk.first_steps
         absent = np.searchsorted(self.absent, firsts + n) - np.searchsorted(self.absent, begins)
         notes = absence_notes(batch, firsts + n - begins, absent, opening)
         if history.encoding is None or history.table is None or self.filled is None:
             return replace(chunk, notes=notes)
-        sources, names = history.encoding.names()
+        sources, names = history.encoding.names(baselines)
         slots = np.maximum(firsts[:, None] + np.arange(n), begins[:, None])
-        regressors = history.encoding.expand(self.filled[slots])
+        regressors = history.encoding.expand(self.filled[slots], baselines)
         batch = replace(
             batch, regressors=regressors, regressor_sources=sources, regressor_names=names
         )

@@ -13,9 +13,10 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.limits import MAX_HORIZON, MAX_LENGTH, check_size
+from stl_components.series.chunks import observed_span
 from stl_components.series.history import Data, History, as_frame
-from stl_components.series.regressors import fill
-from stl_components.series.rows import owners
+from stl_components.series.regressors import Baselines, fill
+from stl_components.series.rows import owners, runs
 
 
 def as_horizon(fh: Any) -> ForecastingHorizon:
@@ -122,18 +123,24 @@ class Outlook:
         assert history.encoding is not None
         assert history.table is not None
         self.encoding = history.encoding
-        self.starts = history.starts
         ends, reach = history.ends, request.reach(history)
-        self.bounds = history.bounds + np.append(0, np.cumsum(reach))
+        # A model needs the past from the last value of its series on, and that may lie far back.
+        lasts = observed_span(history)[1].reshape(len(ends), -1).min(axis=1)
+        lasts = np.maximum(lasts, history.bounds[:-1])
+        kept = history.bounds[1:] - lasts
+        self.starts = ends - kept + 1
+        self.bounds = np.append(0, np.cumsum(kept + reach))
         check_size("Use a shorter fh.", steps=self.bounds[-1], columns=history.table.shape[1])
         table = np.full((self.bounds[-1], history.table.shape[1]), np.nan)
-        table[self._slots(*history.places())] = history.table
+        past, slots = history.table, runs(lasts, kept)
+        past = fill(past, history.bounds) if np.isnan(past[lasts]).any() else past
+        table[runs(self.bounds[:-1], kept)] = past[slots]
         if X is not None and reach.any():
             X = as_frame(X)
             numbers, instances, positions = history.match(X, ends + 1, ends + reach)
             table[self._slots(instances, positions)] = self.encoding.table(X.iloc[numbers])
         instances = request.instances
-        missing = np.isnan(table[self._slots(instances, request.positions)])
+        missing = np.isnan(table[np.maximum(self._slots(instances, request.positions), 0)])
         missing &= (needed & (request.positions > ends[instances]))[:, None]
         if missing.any():
             instance = instances[missing.any(axis=1).argmax()]
@@ -153,11 +160,11 @@ class Outlook:
         """Return (rows, count, k) from these positions on."""
         return self.at(instances, firsts[:, None] + np.arange(count))
 
-    def at(self, instances: IntArray, positions: IntArray) -> Array:
+    def at(self, instances: IntArray, positions: IntArray, baselines: Baselines = ()) -> Array:
         """Return (rows, count, k) at positions (rows, count). The last known row repeats."""
         slots = self._slots(instances[:, None], positions)
         slots = np.clip(slots, self.bounds[instances, None], self.bounds[instances + 1, None] - 1)
-        return self.encoding.expand(self.table[slots])
+        return self.encoding.expand(self.table[slots], baselines)
 
     def _slots(self, instances: IntArray, positions: IntArray) -> IntArray:
         return positions + (self.bounds[:-1] - self.starts)[instances]

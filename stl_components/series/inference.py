@@ -24,6 +24,7 @@ from stl_components.core.calendar import (
 )
 from stl_components.limits import MAX_LENGTH
 from stl_components.series.coded_dates import coded_dates
+from stl_components.series.irregular import irregular, retail_periods, stray_row
 from stl_components.series.rows import Rows, first_in_each
 
 # With this share of the stamps on a coarser grid, the others are mistakes, not a finer grid.
@@ -296,17 +297,14 @@ class _Search:
         if dated and (calendar := _by_rule(labels)):
             self.grids.which[i] = self._number(calendar)
             self.grids.positions[rows] = calendar.locate(labels)[0]
+        elif dated and (advice := retail_periods(labels)):
+            self.grids.problems[i] = advice
         elif stray:
-            self.grids.problems[i] = (
-                f"y has a row at {labels[np.argmin(on_grid)]}, off the regular steps of its other "
-                "rows. Drop or correct that row, or resample y to one frequency."
+            self.grids.problems[i] = stray_row(
+                labels, int(np.argmin(on_grid)), self.rows.keys is not None
             )
         else:
-            self.grids.problems[i] = (
-                f"The time stamps of y are irregular, starting with {labels[0]}, {labels[1]} and "
-                f"{labels[2]}. Resample y to one frequency, as in y.resample('D').mean(), or "
-                "count the rows as steps with y.reset_index(drop=True)."
-            )
+            self.grids.problems[i] = irregular(labels, self.rows.keys is not None)
 
 
 def _commonest(values: IntArray) -> int:
@@ -317,6 +315,8 @@ def _commonest(values: IntArray) -> int:
 def _by_rule(labels: pd.Index) -> Calendar | None:
     """Return a calendar for rules such as twice a month, or every third Friday."""
     first = labels[0]
+    if (labels.time != first.time()).any():
+        return None
     weekday = offsets.WeekOfMonth(week=min((first.day - 1) // 7, 3), weekday=first.weekday())
     last_weekday = offsets.LastWeekOfMonth(weekday=first.weekday())
     halves = [offsets.SemiMonthBegin(day_of_month=day) for day in (15, 16)]

@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stl_components.core.arrays import IntArray
+from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.errors import FallbackWarning
+from stl_components.limits import MAX_LENGTH, MAX_MAGNITUDE, check_size
 from stl_components.series.chunks import caller_level
 from stl_components.series.history import Data, History, as_frame, read_values, to_pandas
 from stl_components.series.layout import Layout
-from stl_components.series.rows import Rows
+from stl_components.series.rows import Rows, runs
 
 
 def merge(old: History, y: Data, X: Data | None, *, skip: bool, relearn: bool) -> History:
@@ -24,11 +25,19 @@ def merge(old: History, y: Data, X: Data | None, *, skip: bool, relearn: bool) -
     """
     layout = old.layout
     rows = Rows.read(y.index, "y")
-    layout.locate(rows, "The new y")
+    located = layout.locate(rows, "The new y")
     if (repeated := rows.repeats()).any():
         raise ValueError(rows.repeat_message(int(repeated.argmax()), "y"))
-    new = to_pandas(layout, read_values(same_columns(layout, y)), y.index)
-    merged = _overlay(old.frame(), new)
+    values = read_values(same_columns(layout, y))
+    if X is not None and old.encoding is not None:
+        X = old.encoding.own_columns(as_frame(X))
+    if not relearn and (history := _continued(old, values[rows.order], *located)):
+        if old.encoding is not None:
+            history = history if X is None else _with_new_regressors(history, X)
+            _check_new_regressors(old, history, rows)
+        return history
+
+    merged = _overlay(old.frame(), to_pandas(layout, values, y.index))
     stated = layout.calendars[0]
     known = len(layout.calendars) == 1 and (stated.freq is not None or stated.kind == "integer")
     history = History.read(merged, skip=skip, calendar=stated if known else None)
@@ -39,18 +48,53 @@ def merge(old: History, y: Data, X: Data | None, *, skip: bool, relearn: bool) -
 
     regressors = old.regressor_frame()
     if X is not None:
-        X = as_frame(X)
-        if absent := [name for name in old.encoding.columns if name not in X.columns]:
-            raise ValueError(f"X lacks the columns {absent}, which the model was fitted with.")
         numbers, instances, positions = history.match(X, history.starts, history.ends)
         if len(numbers):
-            X = X.iloc[numbers][list(old.encoding.columns)]
+            X = old.encoding.with_blanks_as_text(X.iloc[numbers])
             regressors = _overlay_regressors(
                 regressors, X.set_axis(history.layout.index(instances, positions))
             )
     history = history.with_regressors(regressors, None if relearn else old.encoding)
     history.check(skip)
     _check_new_regressors(old, history, rows)
+    return history
+
+
+def _continued(
+    old: History, values: Array, instances: IntArray, positions: IntArray, found: Mask
+) -> History | None:
+    """Return the history with sorted rows that simply follow it, or None for any others.
+
+    That is the daily update of a panel, which should not cost a reading of its whole past.
+    """
+    if old.problems or not found.all() or (np.abs(values) > MAX_MAGNITUDE).any():
+        return None
+    order = np.argsort(instances, kind="stable")
+    counts = np.bincount(instances, minlength=old.layout.n_instances)
+    if not np.array_equal(positions[order], runs(old.ends + 1, counts)):
+        return None
+    bounds = old.bounds + np.append(0, np.cumsum(counts))
+    if np.diff(bounds).max() > MAX_LENGTH:
+        return None
+    check_size("Fit the series in parts.", steps=bounds[-1], columns=values.shape[1])
+    before = old.bounds[1:].repeat(counts)
+    return replace(
+        old,
+        bounds=bounds,
+        values=np.insert(old.values, before, values[order], axis=0),
+        present=np.insert(old.present, before, True),
+        table=None if old.table is None else np.insert(old.table, before, np.nan, axis=0),
+    )
+
+
+def _with_new_regressors(history: History, X: pd.DataFrame) -> History:
+    """Write ``X`` into a table that no other history shares yet."""
+    assert history.encoding is not None
+    assert history.table is not None
+    numbers, instances, positions = history.match(X, history.starts, history.ends)
+    if len(numbers):
+        slots, new = history.slots(instances, positions), history.encoding.table(X.iloc[numbers])
+        history.table[slots] = np.where(np.isnan(new), history.table[slots], new)
     return history
 
 
@@ -158,7 +202,7 @@ def _overlay_regressors(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     plain = dict.fromkeys(categorical, object)
     both = _overlay(old.astype(plain), new.astype(plain))
     for name in categorical:
-        # The order of a categorical's levels decides which is the baseline.
+        # The order of a categorical's levels decides between equally frequent baselines.
         if isinstance(new[name].dtype, pd.CategoricalDtype):
             ours, theirs = old[name].cat.categories, new[name].cat.categories
             levels = theirs if ours.isin(theirs).all() else ours.union(theirs, sort=False)

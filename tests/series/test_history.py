@@ -91,9 +91,9 @@ def test_regressors_become_numbers_and_dummies():
     X = pd.DataFrame({"price": range(8), "sale": [True, False] * 4, "sky": sky}, INDEX)
     outside = pd.DataFrame({"price": 1, "sale": True, "sky": "snow"}, INDEX[:1] - 1)
     batch = split(History.read(Y, pd.concat([X[::-1], outside])), 1)[0].batch
-    assert batch.regressor_names == ("price", "sale", "sky=rain", "sky=sun")
+    assert batch.regressor_names == ("price", "sale", "sky=fog", "sky=rain")
     assert batch.regressor_sources == ("price", "sale", "sky", "sky")
-    expected = pd.get_dummies(X, drop_first=True).to_numpy(dtype=float)
+    expected = pd.get_dummies(X).drop(columns="sky_sun").to_numpy(dtype=float)
     np.testing.assert_array_equal(batch.regressors[0], expected)
 
 
