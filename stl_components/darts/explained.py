@@ -75,6 +75,15 @@ class Explained:
         """Return the forecast of each component. Rows sum to ``predict``."""
         return self._ask("predict_components", fh=fh, X=X, scale=scale)
 
+    def predict_table(
+        self, fh: Any = None, X: Any = None, coverage: Any = (0.8, 0.95), components: bool = False
+    ) -> pd.DataFrame:
+        """Return forecasts and intervals as a flat frame. ``fh=28`` is each of the next 28 steps.
+
+        For a list, the column ``series`` has each one's position.
+        """
+        return self._ask("predict_table", fh=fh, X=X, coverage=coverage, components=components)
+
     def summary(self, series: Any = None) -> Any:
         """Return the model on one screen, as text, or as HTML in a notebook."""
         return self._ask("summary", series=series)
@@ -162,7 +171,7 @@ class Explained:
         """Return the horizon without ``fh``, or None where the forecaster's own default serves."""
         X, known = arguments["X"], adapter.cases[0].covariates
         is_pandas = isinstance(X, pd.DataFrame | pd.Series)
-        if (known is None or is_pandas) and name != "predict_components":
+        if (known is None or is_pandas) and not name.startswith("predict_"):
             return None
         encoded = known is not None and known.components.str.startswith(ENCODED).all()
         if known is not None and not is_pandas and not encoded:

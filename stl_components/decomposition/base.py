@@ -9,7 +9,12 @@ import pandas as pd
 
 from stl_components.core.arrays import Array, Periods
 from stl_components.core.batch import Batch, Note, season_names
-from stl_components.decomposition.transformer import STAND_IN, PandasTransformer, is_plain_pandas
+from stl_components.decomposition.transformer import (
+    STAND_IN,
+    PandasTransformer,
+    indexed,
+    is_plain_pandas,
+)
 from stl_components.series import chunks as chunking
 from stl_components.series.history import Data, History, to_pandas
 from stl_components.series.periods import check_sp
@@ -156,6 +161,7 @@ class Decomposer(PandasTransformer):
             return super().fit_transform(X, y)
         # Reading a panel costs about as much as splitting it, so it is read only once.
         self.reset()
+        X = indexed(X)
         history = History.read(X)
         parts = self._decompose(history, self._fix_periods(history), X.index)
         self._resume(self._own_attributes())

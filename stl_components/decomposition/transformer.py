@@ -10,6 +10,7 @@ import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
 from stl_components.saving.estimators import SavedEstimator
+from stl_components.series.tables import read_target
 
 # Only sktime's ``fit`` can mark a transformer as fitted. It gets this when the work is done.
 STAND_IN = pd.DataFrame({"y": [0.0]})
@@ -37,7 +38,7 @@ class PandasTransformer(SavedEstimator, BaseTransformer):
         conversion = self.get_config()["input_conversion"]
         self.set_config(input_conversion="off")
         try:
-            return super().fit(X)
+            return super().fit(X if X is STAND_IN else indexed(X))
         finally:
             self.set_config(input_conversion=conversion)
 
@@ -46,7 +47,7 @@ class PandasTransformer(SavedEstimator, BaseTransformer):
         if not is_plain_pandas(X):
             return super().transform(X, y)
         self.check_is_fitted()
-        return self._transform(X)
+        return self._transform(indexed(X))
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
         """Return the data that ``transform`` turned into ``X``. Ignore ``y``."""
@@ -70,6 +71,11 @@ class PandasTransformer(SavedEstimator, BaseTransformer):
     def _resume(self, own: dict[str, Any]) -> None:
         PandasTransformer.fit(self, STAND_IN)
         self.__dict__.update(own)
+
+
+def indexed(data: Any) -> Any:
+    """Return a long table, or data with dates in text, on an index of keys and times."""
+    return read_target(data, "y")[0]
 
 
 def is_plain_pandas(data: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from stl_components.core.arrays import Array
 from stl_components.core.batch import Batch
 from stl_components.core.fitted import Fitted
 from stl_components.engine import outputs, prediction
@@ -17,6 +19,7 @@ from stl_components.engine.parallel import Workers, thread_count
 from stl_components.engine.prediction import Answer
 from stl_components.engine.state import Fitter, State
 from stl_components.estimator.containers import to_mtype
+from stl_components.estimator.flat_table import TableParts
 from stl_components.estimator.proba import forecast_distribution
 from stl_components.estimator.protocol import PandasForecaster, as_seed
 from stl_components.estimator.rolling import in_update_predict
@@ -153,7 +156,7 @@ class BatchForecaster(PandasForecaster):
         """
         state = self._fitted_state()
         other = self.clone()
-        y, X = other._read_first(y, X)
+        y, X = other._read_first(y, X, self._fitted_form())
         encoding = state.history.encoding
         if encoding is not None and X is None:
             raise ValueError(f"The model was fitted with X. Pass the columns {encoding.columns}.")
@@ -223,6 +226,32 @@ class BatchForecaster(PandasForecaster):
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         return forecast_distribution(self._current_state(), fh, X, self._workers(), marginal)
+
+    def _table_parts(
+        self, fh: ForecastingHorizon, X: Data | None, alpha: Array, components: bool
+    ) -> TableParts:
+        state, workers = self._current_state(), self._workers()
+        every = Request.of(state.history, fh, state.served_instances())
+        is_open = state.is_open(every.instances, every.positions)
+        if not is_open.any():
+            raise ValueError("y is closed at every time of fh. Pass a longer fh, or open times.")
+        request = Request.at(state.history, every.instances[is_open], every.positions[is_open])
+
+        def ask(output: Output) -> Answer:
+            return prediction.answer(state, request, X, output, workers)
+
+        points, served = ask(outputs.Points()), state.served()
+        none = np.empty((*points.values.shape, 0))
+        return TableParts(
+            points,
+            ask(outputs.Quantiles(alpha)).values if len(alpha) else none,
+            self._table_components(ask) if components else {},
+            served[request.instances][:, served.any(axis=0)],
+        )
+
+    def _table_components(self, ask: Callable[[Output], Answer]) -> dict[str, Array]:
+        """Return the forecast of each component, (rows, columns), if the model has any."""
+        return {}
 
     def _after_cutoff(self, data: Any) -> Any:
         """Give a plain array, which has no index, the labels that follow the cutoff."""

@@ -16,9 +16,10 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.utils.validation.forecasting import check_alpha
 
+from stl_components.core.arrays import Array
 from stl_components.estimator import rolling
 from stl_components.estimator.containers import (
     MTYPES,
@@ -27,11 +28,21 @@ from stl_components.estimator.containers import (
     on_rows_of,
     to_mtype,
 )
+from stl_components.estimator.flat_table import TableParts, flat_table
 from stl_components.estimator.nested import NestedDefaults
+from stl_components.estimator.sktime_1_2 import LateRememberData
+from stl_components.limits import MAX_HORIZON, check_count
 from stl_components.saving.estimators import SavedEstimator
+from stl_components.series.grouped_dates import warn_if_grouped_by_year
 from stl_components.series.history import Data, History
 from stl_components.series.horizon import as_horizon
 from stl_components.series.merging import warn_if_unused
+from stl_components.series.tables import (
+    TableForm,
+    read_regressors,
+    read_table,
+    read_target,
+)
 
 STAND_IN = pd.Series([0.0])
 
@@ -66,10 +77,10 @@ def as_shares(given: Any, name: str) -> list[float]:
     return check_alpha(listed, name=name)
 
 
-class PandasForecaster(NestedDefaults, SavedEstimator, BaseForecaster):
+class PandasForecaster(NestedDefaults, SavedEstimator, LateRememberData):
     """An sktime forecaster that gets pandas data as the user has it, and keeps it as a history.
 
-    A subclass writes ``_learn``, ``_histories``, ``_update``, ``_predict`` and its relatives.
+    A subclass writes ``_learn``, ``_histories``, ``_table_parts`` and the template's hooks.
     """
 
     _tags = {
@@ -87,6 +98,7 @@ class PandasForecaster(NestedDefaults, SavedEstimator, BaseForecaster):
 
     _last_fh: ForecastingHorizon | None = None
     _container = "pd.Series"
+    _form: TableForm | None = None
     # Where ``update_predict`` has put the cutoff, until the next update.
     _moved_cutoff: pd.Index | None = None
 
@@ -96,6 +108,12 @@ class PandasForecaster(NestedDefaults, SavedEstimator, BaseForecaster):
 
     def _histories(self) -> tuple[History, History]:
         """Return the data up to the end of the last fit or update, and all data seen."""
+        raise NotImplementedError
+
+    def _table_parts(
+        self, fh: ForecastingHorizon, X: Data | None, alpha: Array, components: bool
+    ) -> TableParts:
+        """Return the point forecasts, these quantiles, and any components, at open times."""
         raise NotImplementedError
 
     @property
@@ -117,10 +135,11 @@ class PandasForecaster(NestedDefaults, SavedEstimator, BaseForecaster):
 
         Parameters
         ----------
-        y : Series, DataFrame or another of sktime's containers
-            Rows may be unsorted or absent.
-        X : DataFrame, optional
-            The regressors, for the times of ``y``.
+        y : Series, DataFrame, long table or another of sktime's containers
+            Rows may be unsorted or absent. A long table, of pandas or polars, has one column of
+            dates, any number of text keys, and the numbers to forecast.
+        X : DataFrame or long table, optional
+            The regressors, for the times of ``y``. Without keys, they serve every series.
         fh : int, list, index or ForecastingHorizon, optional
             The default horizon of ``predict``.
         """
@@ -173,6 +192,47 @@ class PandasForecaster(NestedDefaults, SavedEstimator, BaseForecaster):
         self._check_has_intervals()
         return self._predict_proba(fh=self._read_fh(fh), X=self._read_X(X), marginal=marginal)
 
+    def predict_table(
+        self, fh: Any = None, X: Any = None, coverage: Any = (0.8, 0.95), components: bool = False
+    ) -> pd.DataFrame:
+        """Return forecasts and intervals as a flat pandas frame, ready for ``to_csv``.
+
+        Parameters
+        ----------
+        fh : int, list, index or ForecastingHorizon, optional
+            A single number is a count: ``fh=28`` is each of the next 28 steps, and ``fh=[28]``
+            the 28th alone. Closed times count as steps, but get no row. Otherwise as in
+            ``predict``.
+        X : DataFrame or long table, optional
+            As in ``predict``.
+        coverage : float, list of float or None, default (0.8, 0.95)
+            The intervals.
+        components : bool, default False
+            Whether to add the columns of ``predict_components``, which sum to ``forecast``.
+
+        Returns
+        -------
+        DataFrame
+            The keys and the time under their names in ``y``; ``variable``, if ``y`` has several
+            columns; ``forecast``; and bounds such as ``lower_80`` and ``upper_80``.
+        """
+        self.check_is_fitted()
+        wanted = coverage is not None and np.size(coverage)
+        coverage = list(dict.fromkeys(as_shares(coverage, "coverage"))) if wanted else []
+        if coverage:
+            self._check_has_intervals(" Or pass coverage=None.")
+        if isinstance(fh, Integral):
+            fh = range(1, check_count("fh", fh, MAX_HORIZON) + 1)
+        fh, X = self._read_fh(fh), self._read_X(X)
+        alpha = 0.5 + np.outer(coverage, [-0.5, 0.5]).ravel()
+        parts = self._table_parts(fh, X, alpha, components)
+        if components and not parts.components:
+            raise ValueError(
+                f"{type(self).__name__} has no components. Pass components=False, or use a "
+                "forecaster that decomposes, such as STLComponentForecaster."
+            )
+        return flat_table(parts, coverage, len(self._histories()[0].layout.columns) > 1)
+
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Add new points, and move the cutoff to the end of ``y``.
 
@@ -189,8 +249,7 @@ class PandasForecaster(NestedDefaults, SavedEstimator, BaseForecaster):
         self.check_is_fitted()
         if y is None or (hasattr(y, "__len__") and not len(y)):
             return super().update(None)  # It warns that nothing is done.
-        y = self._after_cutoff(y)
-        y, X = self._read_more(y, self._after_cutoff(on_rows_of(y, X)))
+        y, X = self._read_more(self._after_cutoff(y), X, follows=True)
         self._update(y=y, X=X, update_params=update_params)
         self._moved_cutoff = None
         return self._share_data()
@@ -275,33 +334,51 @@ class PandasForecaster(NestedDefaults, SavedEstimator, BaseForecaster):
         self._fit_by(partial(self.__dict__.update, own))
         self._share_data()
 
-    def _read_first(self, y: Any, X: Any) -> tuple[Data, Data | None]:
+    def _read_first(
+        self, y: Any, X: Any, like: TableForm | None = None
+    ) -> tuple[Data, Data | None]:
         """Return the data of a fit as pandas data, and remember the form that they came in."""
+        y, X, self._form = read_table(y, self._if_used(X), like)
         y, self._container = from_mtype(y, "y")
+        warn_if_grouped_by_year(y.index)
         return y, self._regressors_of(y, X)
 
-    def _read_more(self, y: Any, X: Any) -> tuple[Data, Data | None]:
-        """Return later data as pandas data."""
-        y = self._read_y(y)
-        return y, self._regressors_of(y, X)
+    def _read_more(self, y: Any, X: Any, follows: bool = False) -> tuple[Data, Data | None]:
+        """Return later data as pandas data. With ``follows``, an array X starts at the cutoff."""
+        y, X, _ = read_table(y, self._if_used(X), self._fitted_form())
+        y = from_mtype(y, "y")[0]
+        return y, self._regressors_of(y, self._after_cutoff(on_rows_of(y, X)) if follows else X)
 
     def _read_y(self, y: Any, name: str = "y") -> Data:
         """Return values of the fitted series as pandas data."""
-        return from_mtype(y, name)[0]
+        return from_mtype(read_target(y, name, self._fitted_form())[0], name)[0]
 
-    def _regressors_of(self, y: Data | None, X: Any) -> Data | None:
+    def _fitted_form(self) -> TableForm:
+        if self._form is not None and self._form.dated:
+            return self._form
+        # sktime's containers and files of format 1 show their form only in the history.
+        history = self._histories()[0]
+        return TableForm.of(history.layout.index(np.zeros(1, dtype=np.int64), history.starts[:1]))
+
+    def _if_used(self, X: Any) -> Any:
+        """Return ``X``, or None if the model takes none. A wrong type is refused even then."""
+        if X is None or self.get_tag("capability:exogenous"):
+            return X
+        from_mtype(read_regressors(X, TableForm()), "X")
+        return None
+
+    def _regressors_of(self, y: Data, X: Any) -> Data | None:
         if X is None:
             return None
-        used = self.get_tag("capability:exogenous")
-        if used and y is not None:
-            X = on_rows_of(y, X)
-            check_array_rows(y, X)
-        X = from_mtype(X, "X")[0]
-        return X if used else None
+        X = on_rows_of(y, X)
+        check_array_rows(y, X)
+        return from_mtype(X, "X")[0]
 
     def _read_X(self, X: Any) -> Data | None:
         """Return the user's future regressors as pandas data."""
-        X = self._regressors_of(None, self._after_cutoff(X))
+        if self._if_used(X) is None:
+            return None
+        X = from_mtype(read_regressors(self._after_cutoff(X), self._fitted_form()), "X")[0]
         warn_if_unused(self._histories()[0], X)
         return X
 
@@ -330,11 +407,12 @@ class PandasForecaster(NestedDefaults, SavedEstimator, BaseForecaster):
         ends = np.concatenate([own.locate(self._moved_cutoff)[0] for own in layout.calendars])
         return archive.until(ends[layout.which])
 
-    def _check_has_intervals(self) -> None:
+    def _check_has_intervals(self, advice: str = "") -> None:
         if not self.get_tag("capability:pred_int"):
             raise NotImplementedError(
                 f"{self!r} gives no prediction intervals, quantile predictions, variance "
                 "predictions or probabilistic predictions. Wrap it in sktime's ConformalIntervals."
+                + advice
             )
         self.check_is_fitted()
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from stl_components.core.arrays import Mask
-from stl_components.engine.prediction import answer
+from stl_components.core.arrays import Array, Mask
+from stl_components.engine.outputs import Output
+from stl_components.engine.prediction import Answer, answer
 from stl_components.engine.state import State
 from stl_components.estimator.base import BatchForecaster
 from stl_components.explain.change import change
@@ -225,6 +226,10 @@ class ExplainedForecaster(BatchForecaster):
             As in ``summary``.
         """
         return diagnostics_figure(self._series_view(series))
+
+    def _table_components(self, ask: Callable[[Output], Answer]) -> dict[str, Array]:
+        found = ask(ForecastParts(named_by_period(self._fitted_state())))
+        return {name: found.results[name] for name in parts_frame(found).columns.unique(-1)}
 
     def _history_parts(self, state: State, slots: Mask) -> pd.DataFrame:
         history = state.history

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import warnings
 from copy import deepcopy
+from dataclasses import replace
 from inspect import Parameter, signature
 from typing import Any, Self
 
 import numpy as np
 from sktime.forecasting.base import ForecastingHorizon
 
-from stl_components.core.arrays import IntArray
+from stl_components.core.arrays import Array, IntArray
 from stl_components.engine.outputs import VALUE
 from stl_components.engine.prediction import Answer
 from stl_components.errors import FallbackWarning
 from stl_components.estimator.containers import to_mtype
+from stl_components.estimator.flat_table import TableParts
 from stl_components.estimator.protocol import PandasForecaster
 from stl_components.estimator.rolling import in_update_predict
 from stl_components.foreign.darts_fitted import N_SAMPLES, FittedDarts, own_random_state
@@ -164,6 +166,18 @@ class DartsForecaster(PandasForecaster):
         found = self._answer(fh, X, sampled=True)
         bounds = np.quantile(found.values, 0.5 + np.outer(coverage, [-0.5, 0.5]).ravel(), axis=2)
         return found.frame(np.moveaxis(bounds, 0, 2), coverage, ["lower", "upper"])
+
+    def _table_parts(
+        self, fh: ForecastingHorizon, X: Data | None, alpha: Array, components: bool
+    ) -> TableParts:
+        found = self._answer(fh, X, sampled=False)
+        points = found.values[..., 0]
+        bounds = np.empty((*points.shape, 0))
+        if len(alpha):
+            samples = self._answer(fh, X, sampled=True).values
+            bounds = np.moveaxis(np.quantile(samples, alpha, axis=2), 0, 2)
+        kept = np.ones(points.shape, dtype=bool)
+        return TableParts(replace(found, results={VALUE: points}), bounds, {}, kept)
 
     def _adopt(self, history: History, archive: History, fitted: list[FittedDarts]) -> None:
         self._history, self._archive, self._fitted = history, archive, fitted
