@@ -96,7 +96,7 @@ def answer(
     if not is_open.all():
         _warn_of_closed_times(index[~is_open])
     firsts, _ = observed_span(history)
-    queries, targets = [], []
+    queries, targets, chunks = [], [], []
     for fitted_chunk in state.fitted_chunks:
         if asked := _ask(state, fitted_chunk, request, outlook, firsts):
             query = asked[0]
@@ -105,8 +105,10 @@ def answer(
             check_size(advice, series=len(fitted_chunk.chunk.series), steps=steps, **each)
             queries.append(query)
             targets.append(asked[1:])
+            chunks.append(fitted_chunk.chunk)
     tasks = [_Task(output, query) for query in queries]
     found = workers.run(tasks, [len(query.rows) for query in queries], "predict")
+    found = [chunk.named(part) for chunk, part in zip(chunks, found, strict=True)]
 
     served = state.served()
     results: Results = {}

@@ -137,8 +137,9 @@ class State:
 class Fitter:
     """A forecaster's settings, as far as they decide how its batches are made and run.
 
-    ``short_year`` and ``padded`` are as in ``chunks.split``. The forecaster that ``fit_batch``
-    belongs to may also turn them on, with the attributes ``_short_year`` and ``_padded``.
+    ``short_year`` and ``padded`` are as in ``chunks.split``, and ``open_steps`` as in
+    ``choose_grids``. The forecaster that ``fit_batch`` belongs to may also turn each on, with an
+    attribute such as ``_padded``.
     """
 
     fit_batch: Callable[[Batch], Fitted]
@@ -148,6 +149,7 @@ class Fitter:
     workers: Workers
     short_year: bool = False
     padded: bool = False
+    open_steps: bool = False
 
     def fit(self, history: History, seed: int, archive: History | None = None) -> State:
         """Estimate a model for every series."""
@@ -196,7 +198,8 @@ class Fitter:
         ]
 
     def _fit_jobs(self, history: History, seed: int, only: IntArray | None = None) -> list[Job]:
-        regridded = Regridded.of(history, choose_grids(history, self.sp))
+        grids = choose_grids(history, self.sp, self._option("open_steps"))
+        regridded = Regridded.of(history, grids)
         chunks = split(
             regridded.history,
             self.sp,

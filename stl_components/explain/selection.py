@@ -90,6 +90,7 @@ class Selection:
 
         power = decomposed(fitted_chunk.fitted).lambdas()[row]
         notes = [note for note in fitted_chunk.notes() if note.rows is None or note.rows[row]]
+        description = fitted_chunk.fitted.describe(row)
         lead = int(batch.starts[row] - positions[0])
         return SeriesView(
             key=key,
@@ -99,7 +100,7 @@ class Selection:
             scale=BoxCox.fit(batch.take(np.array([row])), None if np.isnan(power) else power),
             predictions=pd.Series(self._ask(request, None, Points())[VALUE], index, name=name),
             periods=batch.periods,
-            description=fitted_chunk.fitted.describe(row),
+            description=replace(description, models=fitted_chunk.chunk.named(description.models)),
             notes=tuple(dict.fromkeys(note.text for note in notes if note.warning is None)),
             fallbacks=tuple(dict.fromkeys(note.text for note in notes if note.warning)),
             modelled=slice(

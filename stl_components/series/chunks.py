@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,9 +20,11 @@ from stl_components.saving import saved
 from stl_components.series.absences import absence_notes
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
-from stl_components.series.periods import check_sp, detected, resolve
+from stl_components.series.periods import check_sp, detected, index_periods, resolve
 from stl_components.series.regressors import Baselines, fill
 from stl_components.series.rows import runs
+
+Value = TypeVar("Value")
 
 # Enough work to hide the cost of a call, and little enough to stay near the cache.
 CHUNK_VALUES = 100_000
@@ -61,6 +63,22 @@ class Chunk:
     pads: IntArray | None = None
     opening: Calendar | None = None
     baselines: Baselines = ()
+
+    @property
+    def periods(self) -> Periods:
+        """The periods as the user knows them. Those that ``sp="auto"`` chose count the clock."""
+        batch, calendar = self.batch, self.batch.calendar
+        if not batch.automatic_periods or calendar is None or calendar.clock is None:
+            return batch.periods
+        return (index_periods(calendar.clock) or ())[: len(batch.periods)]
+
+    def named(self, parts: dict[str, Value]) -> dict[str, Value]:
+        """Return a model's parts with each season named by the period that the user knows."""
+        names = {
+            f"seasonal_{own:.10g}": f"seasonal_{shown:.10g}"
+            for own, shown in zip(self.batch.periods, self.periods, strict=True)
+        }
+        return {names.get(name, name): part for name, part in parts.items()}
 
     @property
     def points_needed(self) -> int:

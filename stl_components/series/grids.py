@@ -2,7 +2,7 @@
 
 A season is a fixed number of steps. So a model counts every weekday where the index leaves out
 holidays, the local clock where the index counts universal time, and only the open times where
-``sp`` does.
+the periods do.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from stl_components.series.chunks import Chunk, groups
 from stl_components.series.clock_changes import follows_local_clock, local_clock
 from stl_components.series.history import History
 from stl_components.series.layout import Layout
-from stl_components.series.opening import counted_by, find_openings
+from stl_components.series.opening import counted_by, day_and_week, find_openings
 from stl_components.series.periods import check_sp, index_periods, steps_in_day, steps_in_year
 from stl_components.series.rows import runs
 
@@ -32,8 +32,8 @@ MAX_WEEKS = 4
 OPEN_SHARE = 0.9
 
 _STRAY = Note(
-    "y has values at times that are otherwise closed. sp counts the open times, so the model "
-    "leaves those values out. If the opening hours have changed, fit again with their sp.",
+    "y has values at times that are otherwise closed. The model counts the open times, so it "
+    "leaves those values out. If the opening hours have changed, fit it again.",
     "ClosedTimeWarning",
 )
 
@@ -98,8 +98,11 @@ class Regridded:
         return replace(chunk, notes=(*notes, replace(_STRAY, rows=strays)))
 
 
-def choose_grids(history: History, sp: Any) -> Choices:
-    """Return the grid of every series that has opening hours or a calendar of its own."""
+def choose_grids(history: History, sp: Any, open_steps: bool = False) -> Choices:
+    """Return the grid of every series that has opening hours or a calendar of its own.
+
+    With ``open_steps``, ``sp="auto"`` counts the open times of a day and a week, not the clock.
+    """
     sp, layout = check_sp(sp), history.layout
     openings = find_openings(history)
     choices: Choices = []
@@ -109,7 +112,10 @@ def choose_grids(history: History, sp: Any) -> Choices:
         for opening, instances in openings.items():
             if len(instances := instances[layout.which[instances] == number]):
                 left[instances] = False
+                in_rows = day_and_week(opening) if open_steps and sp == "auto" else None
                 grid = _open_grid(calendar, opening, periods)
+                if in_rows:
+                    grid = replace(grid, calendar=counted_by(opening, in_rows) or grid.calendar)
                 choices.append((grid, layout.series_of(instances)))
         series = layout.series_of(np.flatnonzero(left))
         if not len(series):

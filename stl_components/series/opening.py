@@ -77,6 +77,13 @@ def counted_by(opening: Calendar, periods: Periods) -> Calendar | None:
     return None
 
 
+def day_and_week(opening: Calendar) -> Periods | None:
+    """Return the open steps of a day and of a week, as if every open day were the longest."""
+    week = opening.open_mask.reshape(7, -1)
+    times, days = int(week.any(axis=0).sum()), int(week.any(axis=1).sum())
+    return (times, times * days) if times > 1 and days > 1 else None
+
+
 def _open_times(positions: IntArray, present: Mask, observed: Mask, day: int) -> Mask:
     """Return which steps of the week are open."""
     week = 7 * day

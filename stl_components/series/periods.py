@@ -119,7 +119,9 @@ def resolve(
         return None
     if short_year and suggested and _is_short_year(suggested, calendar, n):
         return _from_index(suggested, np.inf) if sp == "auto" else (suggested, ())
-    return _from_index(suggested, n) if sp == "auto" else _explicit(suggested, n)
+    if sp != "auto":
+        return _explicit(suggested, n)
+    return _from_index(suggested, n, " open steps" if calendar.kind == "open" else "")
 
 
 def detected(values: Array) -> Iterator[tuple[Resolved, IntArray]]:
@@ -153,17 +155,17 @@ def _explicit(periods: Periods, n: int) -> tuple[Periods, tuple[Note, ...]]:
     return kept, tuple(Note(text, "ShortSeriesWarning") for text in texts)
 
 
-def _from_index(suggested: Periods, n: float) -> tuple[Periods, tuple[Note, ...]]:
+def _from_index(suggested: Periods, n: float, unit: str = "") -> tuple[Periods, tuple[Note, ...]]:
     kept = tuple(period for period in suggested if n > 2 * period)
     if not suggested:
         return (), (Note("sp='auto': data a year or more apart have no season."),)
     if not kept:
         text = (
-            f"sp='auto': the index suggests a period of {_listed(suggested)}, but y has no more "
-            "than two full cycles, so no season is fitted."
+            f"sp='auto': the index suggests a period of {_listed(suggested)}{unit}, but y has no "
+            "more than two full cycles, so no season is fitted."
         )
         return (), (Note(text, "ShortSeriesWarning"),)
-    text = f"sp='auto' chose {_listed(kept)} from the frequency of the index."
+    text = f"sp='auto' chose {_listed(kept)}{unit} from the frequency of the index."
     if dropped := suggested[len(kept) :]:
         text += f" Period {_listed(dropped)} needs more than two full cycles."
     return kept, (Note(text),)

@@ -199,6 +199,31 @@ def test_periods_in_rows_give_the_forecast_of_the_bare_values():
     assert_allclose(forecast["b"][:9], expected)
 
 
+class OpenSteps(STLComponentForecaster):
+    _open_steps = True
+
+
+@pytest.mark.parametrize(
+    ("options", "sp"),
+    [
+        ({}, [9, 45]),
+        ({"saturday": 4}, [9, 54]),
+        ({"start": "2024-09-16", "tz": "Europe/London"}, [9, 45]),
+    ],
+)
+def test_automatic_periods_may_count_open_times_and_keep_their_names(options, sp):
+    truth = office(**options)
+    y, future = noisy(truth)[:-45], truth.index[-45:]
+    forecaster = OpenSteps().fit(y[:-3]).update(y[-3:], update_params=False)
+    assert (forecaster.predict(future) - truth[future]).abs().max() < 4
+    chunk = forecaster._model.fitted_chunks[0].chunk
+    assert (chunk.batch.periods, chunk.periods) == (tuple(sp), (24, 168))
+    names = ["trend", "seasonal_24", "seasonal_168", "remainder"]
+    assert list(forecaster.components_) == list(forecaster.apply(y).components_) == names
+    assert list(forecaster.explain_change(future)) == [*names, "total"]
+    assert list(forecaster.summary().models) == names
+
+
 def test_a_value_at_a_closed_time_is_named_and_stays_in_the_components():
     y = noisy(office(12))
     y[pd.Timestamp("2024-02-03 11:00")] = 500.0
