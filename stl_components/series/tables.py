@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from stl_components.core.arrays import IntArray
+from stl_components.errors import FallbackWarning
 from stl_components.saving import saved
+from stl_components.series.chunks import caller_level
 from stl_components.series.regressors import is_numeric
 from stl_components.series.text_dates import as_dates, first_stray
 
@@ -80,6 +84,7 @@ def read_target(y: Any, name: str, form: TableForm | None = None) -> tuple[Any, 
     y = _as_pandas(y)
     if not isinstance(y, pd.Series | pd.DataFrame):
         return y, TableForm()
+    _check_separator(y, name)
     known = form or TableForm()
     y, order = with_dates(y, name, known.date_order)
     if y.ndim == 1 or y.index.nlevels > 1 or not len(y) or not y.columns.is_unique:
@@ -99,6 +104,8 @@ def read_target(y: Any, name: str, form: TableForm | None = None) -> tuple[Any, 
     if not keys or not all(key in table.columns for key in keys):
         keys = [c for c, column in table.items() if not is_numeric(column)]
         _check_columns(table, keys, times, name)
+        for key in keys:
+            _warn_of_spellings(table[key], name)
     y = _indexed(table, keys, times, known, name)
     return y, TableForm.of(y.index, True, order)
 
@@ -302,6 +309,35 @@ def _check_columns(table: pd.DataFrame, keys: list[Any], times: pd.Index, name: 
             f"{name}.astype({{{column!r}: str}}). Otherwise drop it, or set the index yourself: "
             f"{name}.set_index({[*keys, times.name]}), with one row for each time of a series."
         )
+
+
+def _check_separator(y: Any, name: str) -> None:
+    """Refuse a file that ``read_csv`` did not split, unless it passes for a series as it is."""
+    if y.ndim == 1 or y.shape[1] != 1:
+        return
+    marks = [mark for mark in ";\t|" if mark in str(y.columns[0])]
+    if marks and (
+        not is_numeric(y.iloc[:, 0]) or any(m in str(y.index[:1].tolist()) for m in ";|")
+    ):
+        raise TypeError(
+            f"{name} has the one column {y.columns[0]!r}. Pass sep={marks[0]!r} to read_csv, and "
+            "decimal=',' if its numbers are written so."
+        )
+
+
+def _warn_of_spellings(column: pd.Series, name: str) -> None:
+    """Say that keys which look alike, such as "North" and "north ", are different series."""
+    seen: dict[str, Any] = {}
+    for key in column.dropna().unique():
+        other = seen.setdefault(" ".join(normalize("NFKC", str(key)).casefold().split()), key)
+        if other is not key:
+            warnings.warn(
+                f"Column {column.name!r} of {name} has both {other!a} and {key!a}, which are "
+                "forecast as two series. If they are one, spell them alike.",
+                FallbackWarning,
+                stacklevel=caller_level(),
+            )
+            return
 
 
 def _refuse_text(table: pd.DataFrame, keys: list[Any], name: str) -> NoReturn:

@@ -159,6 +159,8 @@ NORTH = SOLD[:70]
         (SOLD.assign(shop=[7] * 70 + [9] * 70), "Is column 'shop' of y a key"),
         (SOLD.assign(floor=[1] * 70 + [2] * 70), "Is column 'floor' of y a key"),
         (SOLD.assign(weekday=SOLD["day"].dt.day_name()), r"\['weekday'\].*no key"),
+        (from_csv(SOLD, sep=";", decimal=","), "Pass sep=';'"),
+        (from_csv(SOLD, sep="\t"), "Pass sep="),
         (SOLD.assign(sold="1,234"), "no column of real numbers"),
         (NORTH.assign(sold=[f"{k},5" for k in range(70)]), "'sold' has the text '0,5'.*decimal="),
         (SOLD.assign(day=np.tile(np.arange(70), 2)), "no column of dates.*set_index"),
@@ -169,6 +171,11 @@ NORTH = SOLD[:70]
 def test_a_doubtful_table_is_refused(table, message):
     with pytest.raises((TypeError, ValueError), match=message):
         Drift().fit(table)
+
+
+def test_keys_that_look_alike_are_pointed_out():
+    with pytest.warns(FallbackWarning, match="both 'north' and 'North '"):
+        read_table(SOLD.replace("south", "North "))
 
 
 def test_keys_that_were_made_text_may_come_back_as_numbers():
