@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ import pandas as pd
 from darts import TimeSeries
 
 from stl_components.core.arrays import Array
+from stl_components.core.quiet import quietly
 from stl_components.darts.conversion import all_times_after, as_target, position, rows_at, to_frame
 from stl_components.errors import FallbackWarning, SkippedSeriesWarning
 from stl_components.saving import saved
@@ -78,16 +79,26 @@ class Adapter(ABC):
 @saved("darts.twin")
 @dataclass(frozen=True, eq=False)
 class BatchAdapter(Adapter):
-    """One of our forecasters. In a panel, a series' key is its position."""
+    """One of our forecasters. In a panel, a series' key is its position, unless ``keys`` has it.
+
+    ``separable`` says that a series fitted again on its own gets the same model. That is not so
+    if the series learn from each other, have their own holidays, or were fitted by release 0.1.
+    """
 
     forecaster: Any
     cases: tuple[Case, ...]
     is_panel: bool
+    separable: bool = False
+    keys: tuple[int, ...] | None = None
 
     @classmethod
     def fit(cls, template: Any, cases: Sequence[Case], is_panel: bool) -> BatchAdapter:
         """Fit a clone of ``template``."""
-        adapter = cls(template.clone(), tuple(cases), is_panel)
+        separable = not any(
+            (name.endswith("pool") and value) or (name.endswith("holidays") and type(value) is dict)
+            for name, value in template.get_params().items()
+        )
+        adapter = cls(template.clone(), tuple(cases), is_panel, separable)
         adapter.forecaster.fit(*adapter._data(cases))
         return adapter
 
@@ -102,7 +113,9 @@ class BatchAdapter(Adapter):
         values = found.to_numpy().reshape(len(found) // n, n, -1, samples)
         if not forecaster.skipped_:
             return list(values)
-        rows = found.index.get_level_values(0)[::n] if self.is_panel else [0]
+        rows = (
+            self._keys.get_indexer(found.index.get_level_values(0)[::n]) if self.is_panel else [0]
+        )
         kept = np.unique([column for _, column in self.periods])
         laid = np.full((len(cases), n, len(names), samples), np.nan)
         laid[np.ix_(np.asarray(rows), np.arange(n), kept)] = values
@@ -117,11 +130,13 @@ class BatchAdapter(Adapter):
         return self._regressors(cases, times, np.arange(len(cases)))
 
     def subset(self, numbers: Sequence[int]) -> BatchAdapter:
-        """Return the models of some series of the panel, which are the same when fitted apart."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FallbackWarning)  # They were given in the first fit.
+        """Return the models of some distinct series of the panel."""
+        with quietly():  # Its warnings were given in the first fit.
             cases = [self.cases[number] for number in numbers]
-            return BatchAdapter.fit(self._template(), cases, len(cases) > 1)
+            if self.separable:
+                return BatchAdapter.fit(self._template(), cases, len(cases) > 1)
+            part = replace(self, cases=tuple(cases), keys=tuple(numbers))
+            return replace(part, forecaster=self.forecaster.apply(*part._data(cases)))
 
     def skipped(self) -> set[int]:
         """Return the positions of the series that have a model for no component."""
@@ -183,9 +198,16 @@ class BatchAdapter(Adapter):
         """Return the position and the component that the forecaster's name of a series means."""
         names = self.cases[0].series.components
         if len(names) == 1:
-            return int(key) if self.is_panel else 0, 0
+            return self._keys.get_loc(key) if self.is_panel else 0, 0
         number, name = key if self.is_panel else (0, key)
-        return int(number), names.get_loc(name)
+        return self._keys.get_loc(number), names.get_loc(name)
+
+    @cached_property
+    def _keys(self) -> pd.Index:
+        return pd.RangeIndex(len(self.cases)) if self.keys is None else pd.Index(self.keys)
+
+    def _frame(self, values: list[Array], times: list[pd.Index], names: Any, places: Any) -> Any:
+        return to_frame(values, times, names, self._keys[places] if self.is_panel else None)
 
     def _template(self) -> Any:
         template = self.forecaster.clone()
@@ -203,14 +225,14 @@ class BatchAdapter(Adapter):
             times = [own[-counts[key] :] for own, key in zip(times, keys, strict=True)]
             values = [own[-counts[key] :] for own, key in zip(values, keys, strict=True)]
         names = self.cases[0].series.components
-        y = as_target(to_frame(values, times, names, keys if self.is_panel else None))
+        y = as_target(self._frame(values, times, names, keys))
         return y, self._regressors(cases, times, keys)
 
     def _regressors(self, cases: Sequence[Case], times: list[pd.Index], keys: Any) -> Any:
         if (known := self.cases[0].covariates) is None:
             return None
         values = [rows_at(case.covariates, own) for case, own in zip(cases, times, strict=True)]
-        return to_frame(values, times, known.components, keys if self.is_panel else None)
+        return self._frame(values, times, known.components, keys)
 
 
 def warn_refitted(cause: str) -> None:

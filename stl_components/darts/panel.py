@@ -217,11 +217,13 @@ class PanelModel(AdaptedModel, GlobalForecastingModel):
         for i, number in known.items():
             groups.setdefault((cases[i].steps_after(self._known[number]) or 0) < 0, []).append(i)
         for places in groups.values():
-            adapter = self._subset(first, [known[i] for i in places])
-            if len(places) == 1 or adapter.follows([cases[i] for i in places]):
-                yield adapter, places
-            else:
-                yield from ((self._subset(first, [known[i]]), [i]) for i in places)
+            wanted = [known[i] for i in places]
+            if first.separable or len(set(wanted)) == len(wanted):
+                adapter = self._subset(first, wanted)
+                if len(places) == 1 or adapter.follows([cases[i] for i in places]):
+                    yield adapter, places
+                    continue
+            yield from ((self._subset(first, [known[i]]), [i]) for i in places)
 
     def _subset(self, panel: BatchAdapter, numbers: list[int]) -> BatchAdapter:
         if self._latest is None or self._latest[0] != numbers:

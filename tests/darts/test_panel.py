@@ -173,3 +173,17 @@ def test_a_backtest_has_the_origins_of_the_local_model(series):
         for model in (PanelModel(STLComponentModel()), STLComponentModel())
     )
     assert_same([found], [expected])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_series_asked_for_alone_keeps_its_own_holidays():
+    days = pd.date_range("2019-07-01", "2022-07-02")
+    dips = 40 * ((days.month == 7) & (days.day == 4))
+    noise = np.random.default_rng(0).normal(size=(2, len(days)))
+    shops = [TimeSeries.from_times_and_values(days, 100 + own) for own in noise - [0 * dips, dips]]
+    model = PanelModel(STLComponentModel(holidays={0: "DE", 1: "US"})).fit(shops)
+    together = [forecast.values() for forecast in model.predict(3)]
+    assert together[1][1] < 75
+    for order in ([1], [1, 0], [1, 1]):
+        apart = model.predict(3, series=[shops[i] for i in order])
+        np.testing.assert_allclose([s.values() for s in apart], [together[i] for i in order], 1e-3)
