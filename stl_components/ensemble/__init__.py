@@ -1,1 +1,1 @@
-"""The ``ensemble`` variant: the median of forecasts that see a series in different ways."""
+"""The ``ensemble`` variant: a weighted middle of forecasts that err in different ways."""
