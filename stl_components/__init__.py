@@ -1,5 +1,6 @@
 """Forecasts by decomposition and bagging, for sktime and darts."""
 
+from stl_components.backtesting.run import backtest
 from stl_components.bagging.bootstrap import BlockBootstrap
 from stl_components.bagging.forecasters import BaggedETSForecaster, BaggedForecaster
 from stl_components.decomposition.classical import Classical
@@ -32,6 +33,7 @@ __all__ = [
     "SeasonalNaive",
     "Theta",
     "all_estimators",
+    "backtest",
     "craft",
     "list_variants",
     "make_variant",
