@@ -9,8 +9,10 @@ MAX_LENGTH = 10_000_000
 MAX_HORIZON = 1_000_000
 MAX_MEMBERS = 10_000
 MAX_PATHS = 1_000_000
-# Values in any one result or working array: 4 GB of float64.
-MAX_VALUES = 500_000_000
+# Values in any one result or working array: 2 GB of float64. Three may be alive at once.
+MAX_VALUES = 250_000_000
+# Values in all the arrays with which one batch of series is forecast.
+MAX_WORKING_VALUES = 600_000_000
 # Squares of sums of such values still fit in a float64.
 MAX_MAGNITUDE = 1e100
 
@@ -35,6 +37,16 @@ def check_size(fix: str, **counts: int) -> None:
     if total > MAX_VALUES:
         shape = " × ".join(f"{count:,} {name}" for name, count in counts.items())
         raise ValueError(f"{shape} is {total:,} values, above the limit of {MAX_VALUES:,}. {fix}")
+
+
+def check_work(series: int, steps: int, arrays: int) -> None:
+    """Refuse to forecast a batch whose working arrays would together exhaust memory."""
+    most = MAX_WORKING_VALUES // arrays
+    if series * int(steps) > most:
+        raise ValueError(
+            f"{series:,} series of {steps:,} steps each are above the limit of {most:,} steps for "
+            "series that are forecast together. Ask for fewer steps or series at a time."
+        )
 
 
 def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:

@@ -17,10 +17,13 @@ from stl_components.components.split import Split
 from stl_components.components.transient import Transient
 from stl_components.core.arrays import Array
 from stl_components.core.batch import Batch, Future, Note, season_names
-from stl_components.core.distribution import Analytic
+from stl_components.core.distribution import Analytic, blocks
 from stl_components.core.fitted import Components, Decomposed, Description, Fitted
 from stl_components.core.uncertainty import Uncertainty
 from stl_components.saving import saved
+
+# About how many values the mean of one step takes to work out.
+MEAN_NODES = 21
 
 
 def inputs(
@@ -81,7 +84,8 @@ class FittedComponents(Decomposed):
             errors = (
                 self.distribution(future).errors if self.mode == "auto" else self.errors(future)
             )
-            return scale.mean(total, errors.variance())
+            variance, steps = errors.variance(), blocks(future.horizon, MEAN_NODES * len(total))
+            return np.hstack([scale.mean(total[:, some], variance[:, some]) for some in steps])
         return scale.inverse(total)
 
     def forecast_components(self, future: Future, transformed: bool = False) -> Components:

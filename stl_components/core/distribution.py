@@ -6,6 +6,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -28,11 +29,19 @@ INTEGRATION_SEED = 0
 # Errors stop at this many standard deviations. Unbounded heavy tails have no finite variance
 # once a logarithm is inverted.
 TAIL_BOUND = 6.0
+# Large results are made this many values at a time, since each takes several working arrays.
+BLOCK_VALUES = MAX_SIMULATED_VALUES
 
 
 def path_count(horizon: int) -> int:
     """Return how many paths stand for a distribution over this horizon."""
     return int(np.clip(MAX_SIMULATED_VALUES // horizon, MIN_PATHS, N_PATHS))
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    """Cut ``count`` items, of ``size`` values each, into slices of a bounded size."""
+    step = max(BLOCK_VALUES // size, 1)
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 class Distribution(ABC):
@@ -66,16 +75,29 @@ class Distribution(ABC):
 
     def mean(self) -> Array:
         """Return means, (rows, horizon)."""
-        return (self.quantiles(PROBABILITIES) * WEIGHTS[:, None]).sum(axis=1)
+        return self._expected(PROBABILITIES, WEIGHTS, lambda values: values)
 
     def paths(self, n_paths: int, rng: np.random.Generator) -> Array:
         """Return random paths, (rows, n_paths, horizon), independent between rows."""
         rows, horizon = self.shape
-        return self.draw(np.repeat(np.arange(rows), n_paths), rng).reshape(rows, n_paths, horizon)
+        return self._drawn(np.repeat(np.arange(rows), n_paths), rng).reshape(rows, n_paths, horizon)
 
     def _fixed_paths(self, row: int) -> Array:
         rows = np.full(path_count(self.shape[1]), row)
-        return self.draw(rows, np.random.default_rng(INTEGRATION_SEED))
+        return self._drawn(rows, np.random.default_rng(INTEGRATION_SEED))
+
+    def _drawn(self, rows: IntArray, rng: np.random.Generator) -> Array:
+        paths = np.empty((len(rows), self.shape[1]))
+        for block in blocks(*paths.shape):
+            paths[block] = self.draw(rows[block], rng)
+        return paths
+
+    def _expected(self, alpha: Array, weights: Array, of: Callable[[Array], Array]) -> Array:
+        """Return the weighted sum of a function of these quantiles."""
+        total = np.zeros(self.shape)
+        for block in blocks(len(alpha), total.size):
+            total += (of(self.quantiles(alpha[block])) * weights[block, None]).sum(axis=1)
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,28 +129,35 @@ class Analytic(Distribution):
         return self.centre.shape
 
     def quantiles(self, alpha: Array) -> Array:
-        deviation = np.sqrt(self.errors.variance())[:, None]
-        scores, rows = special.ndtri(alpha)[None, :, None], np.arange(len(deviation))
-        values = self.centre[:, None] + self._errors(scores, self._tails(scores), deviation, rows)
-        if self.scale is not None and self.scale.past_pole(values):
+        return self._quantiles(alpha, np.arange(len(self.centre)))
+
+    @cached_property
+    def _deviation(self) -> Array:
+        return np.sqrt(self.errors.variance())
+
+    def _quantiles(self, alpha: Array, rows: IntArray) -> Array:
+        scores = special.ndtri(alpha)[None, :, None]
+        errors = self._errors(scores, self._tails(scores), self._deviation[rows, None], rows)
+        values = self.centre[rows, None] + errors
+        scale = None if self.scale is None else self.scale.take(rows)
+        if scale is not None and scale.past_pole(values):
             text = (
                 "Under a negative λ some upper limits are infinite, and are given as a huge number."
             )
             warnings.warn(f"{text} Use a box_cox of 0 or more.", FallbackWarning, stacklevel=2)
-        return values if self.scale is None else self.scale.inverse(values)
+        return values if scale is None else scale.inverse(values)
 
     def variance(self) -> Array:
         if all(x is None for x in (self.freedom, self.scale, self.error_shapes, self.shocks)):
             return self.errors.variance()
         scores = np.linspace(-4.5, 4.5, 61)
-        weights = np.exp(-(scores**2) / 2)[:, None]
+        alpha, weights = special.ndtr(scores), np.exp(-(scores**2) / 2)
         weights /= weights.sum()
-        values = self.quantiles(special.ndtr(scores))
-        mean = (weights * values).sum(axis=1, keepdims=True)
-        return (weights * (values - mean) ** 2).sum(axis=1)
+        mean = self._expected(alpha, weights, lambda values: values)[:, None]
+        return self._expected(alpha, weights, lambda values: (values - mean) ** 2)
 
     def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
-        deviation = np.sqrt(self.errors.variance())[rows]
+        deviation = self._deviation[rows]
         scores = by_row.ratio(self.errors.draw(rows, rng), deviation)
         grid = np.linspace(-TAIL_BOUND, TAIL_BOUND, 1201)
         standard = np.interp(scores, grid, self._tails(grid))
@@ -136,9 +165,16 @@ class Analytic(Distribution):
         return values if self.scale is None else self.scale.take(rows).inverse(values)
 
     def ensemble(self) -> Array:
-        order = np.stack([self._fixed_paths(row) for row in range(self.shape[0])]).argsort(axis=1)
-        count, paths = order.shape[1], np.empty(order.shape)
-        np.put_along_axis(paths, order, self.quantiles((np.arange(count) + 0.5) / count), axis=1)
+        rows, horizon = self.shape
+        count = path_count(horizon)
+        alpha, paths = (np.arange(count) + 0.5) / count, np.empty((rows, count, horizon))
+        for group in (np.arange(rows)[block] for block in blocks(rows, count * horizon)):
+            own = paths[group[0] : group[-1] + 1]
+            for row in group.tolist():
+                paths[row] = self._fixed_paths(row)
+            order = own.argsort(axis=1)
+            for block in blocks(count, len(group) * horizon):
+                np.put_along_axis(own, order[:, block], self._quantiles(alpha[block], group), 1)
         return paths
 
     def _errors(self, scores: Array, standard: Array, deviation: Array, rows: IntArray) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 
 from stl_components.core.arrays import Array, IntArray, Mask, Periods
 from stl_components.core.batch import Future
-from stl_components.core.distribution import Distribution, Simulated, path_count
+from stl_components.core.distribution import Distribution, Simulated, blocks, path_count
 from stl_components.core.fitted import Fitted
+from stl_components.limits import check_work
 from stl_components.series.chunks import groups
 
 # Results by name. The first axis is the rows of a batch and the last is time.
@@ -54,6 +55,8 @@ class Output(ABC):
 
     # Whether NaN is a proper result.
     gaps = False
+    # About how many arrays of a value for each series and step are alive while it is made.
+    arrays = 28
 
     def width(self, steps: int) -> int:
         """Return how many values one step of one series takes."""
@@ -72,6 +75,7 @@ class Output(ABC):
         steps, n = query.steps, query.n
         past = steps < n
         results: Results = {}
+        check_work(len(query.rows), max(query.future.horizon, n * past.any()), self.arrays)
         # Overflow in a long horizon is reported as an error once the results are checked.
         with np.errstate(over="ignore", invalid="ignore"):
             if not past.all():
@@ -80,10 +84,10 @@ class Output(ABC):
                 return results
             inside = _pick(self.inside(query), np.clip(steps, 0, n - 1))
         for name, values in inside.items():
-            values = np.where(_along(query.zeros, values), 0.0, values)
+            np.copyto(values, 0, where=_along(query.zeros, values))
             if name in results:
                 values, later = same_width([values, results[name]])
-                values = np.where(_along(past, values), values, later)
+                np.copyto(values, later, where=_along(~past, values))
             results[name] = values
         return results
 
@@ -100,6 +104,8 @@ class Points(Output):
 
 class Spread(Output):
     """Something that the predictive distribution gives."""
+
+    arrays = 36
 
     @abstractmethod
     def reduce(self, distribution: Distribution, key: tuple[int, ...]) -> Array:
@@ -148,7 +154,14 @@ class Quantiles(Spread):
         return len(self.alpha)
 
     def reduce(self, distribution: Distribution, key: tuple[int, ...]) -> Array:
-        return distribution.quantiles(self.alpha)
+        rows, horizon = distribution.shape
+        parts = blocks(len(self.alpha), rows * horizon)
+        if len(parts) == 1 or distribution.sampled:  # Draws are made a row at a time, and once.
+            return distribution.quantiles(self.alpha)
+        values = np.empty((rows, len(self.alpha), horizon))
+        for part in parts:
+            values[:, part] = distribution.quantiles(self.alpha[part])
+        return values
 
 
 class Mean(Spread):
