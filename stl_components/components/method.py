@@ -46,7 +46,11 @@ class Recipe:
 def fit_components(batch: Batch, recipe: Recipe) -> FittedComponents:
     """Fit the recipe to every row."""
     own = batch.part(batch.values, batch.periods) if recipe.forward else batch
-    split = Split.fit(own, recipe.decomposer, recipe.box_cox)
+    return fit_parts(batch, Split.fit(own, recipe.decomposer, recipe.box_cox), recipe)
+
+
+def fit_parts(batch: Batch, split: Split, recipe: Recipe) -> FittedComponents:
+    """Fit the recipe's models to the parts of a batch."""
     mode = recipe.remainder if isinstance(recipe.remainder, str) else "model"
     transient = Transient.fit(split) if mode == "auto" else None
     trend, remainder = inputs(batch, split, mode, transient, recipe.forward)

@@ -29,8 +29,9 @@ INTEGRATION_SEED = 0
 # Errors stop at this many standard deviations. Unbounded heavy tails have no finite variance
 # once a logarithm is inverted.
 TAIL_BOUND = 6.0
-# Large results are made this many values at a time, since each takes several working arrays.
-BLOCK_VALUES = MAX_SIMULATED_VALUES
+# Each value takes several working arrays, so a result of more than MAX_SIMULATED_VALUES is made
+# this many values at a time.
+BLOCK_VALUES = 500_000
 
 
 def path_count(horizon: int) -> int:
@@ -40,7 +41,7 @@ def path_count(horizon: int) -> int:
 
 def blocks(count: int, size: int) -> list[slice]:
     """Cut ``count`` items, of ``size`` values each, into slices of a bounded size."""
-    step = max(BLOCK_VALUES // size, 1)
+    step = max(count if count * size <= MAX_SIMULATED_VALUES else BLOCK_VALUES // size, 1)
     return [slice(start, start + step) for start in range(0, count, step)]
 
 

@@ -96,20 +96,30 @@ class Uncertainty:
     def draw(self, rows: IntArray, rng: np.random.Generator) -> Array:
         """Return one path of errors for each of these rows, which may repeat."""
         horizon = self.responses[0].shape[1]
-        size = fft.next_fast_len(2 * horizon, real=True)
         distinct, which = np.unique(rows, return_inverse=True)
         errors = np.zeros((len(rows), horizon))
         # A source that only other rows have must not use up random numbers.
         for weights, gain in zip(self.responses, self._gains(), strict=True):
             if not weights[distinct].any():
                 continue
-            spectrum = fft.rfft(rng.standard_normal(errors.shape), size)
-            spectrum *= fft.rfft(weights[distinct], size)[which]
-            factor = gain[rows] if isinstance(gain, np.ndarray) else gain
-            errors += fft.irfft(spectrum, size)[:, :horizon] * factor
+            effects = _responded(rng.standard_normal(errors.shape), weights[distinct], which)
+            errors += effects * (gain[rows] if isinstance(gain, np.ndarray) else gain)
         for weights in (w for w in self.loadings if w[distinct].any()):
             errors += rng.standard_normal((len(rows), 1)) * weights[rows]
         return errors
 
     def _gains(self) -> tuple[Array | float, ...]:
         return self.gains or (1.0,) * len(self.responses)
+
+
+def _responded(shocks: Array, weights: Array, which: IntArray) -> Array:
+    """Return each path of shocks convolved with its row ``which`` of the weights."""
+    horizon = shocks.shape[1]
+    first, last = weights[which, :1], weights[which, -1:]
+    # White noise and a random walk, alone or together, need no transform.
+    if (weights[:, 1:] == weights[:, -1:]).all():
+        return (first - last) * shocks + last * np.cumsum(shocks, axis=1)
+    size = fft.next_fast_len(2 * horizon, real=True)
+    spectrum = fft.rfft(shocks, size)
+    spectrum *= fft.rfft(weights, size)[which]
+    return fft.irfft(spectrum, size)[:, :horizon]
