@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from stl_components.core.batch import Batch, Future, Note
 from stl_components.core.fitted import Description, Fitted
 from stl_components.core.stacked import Stacked, each_row
 from stl_components.core.uncertainty import Uncertainty
-from stl_components.kernels.ets_loss import ALPHA, BETA, SEASON, SLOPE
+from stl_components.kernels.ets_loss import ALPHA, BETA, LEVEL, SEASON, SLOPE
 from stl_components.kernels.ets_run import NONE, PLUS
 from stl_components.saving import saved
 
@@ -26,6 +26,9 @@ DRIFT_SHARES = np.array([0.5, 1.0])
 FIRM_SLOPE = (12.0, 20.0)
 # Smoothing forgets, so its parameters are estimated on at most this many of the latest points.
 MEMORY = 3000
+# The points before those are predicted with at least this α, and from the mean of the first few:
+# a level that never moves was fitted to other years.
+EARLIER_ALPHA, EARLIER_POINTS = 0.05, 10
 # A smaller β is on its bound, where it costs a test of the residuals no degree of freedom.
 LIVE_BETA = 0.005
 # Doubts that the forms' own variances leave out, each as a share of a variance: that the level
@@ -36,27 +39,32 @@ SLOPE_DOUBT = 0.1
 DISAGREEMENT = 0.5
 
 
-def fit_blend(batch: Batch, damped: bool | None = None) -> Fitted:
-    """Fit the ETS forms, then the two of Theta: smoothing with a fixed slope."""
-    values, memory = batch.values, _memory(batch.values)
-    if memory > MEMORY and len(values) > 1:  # One row's gap must not change the others' fits.
-        return Stacked(tuple(fit_blend(row, damped) for row in each_row(batch)))
+def fit_blend(batch: Batch, damped: bool | None = None, most: int = MEMORY) -> Fitted:
+    """Fit the ETS forms, then the two of Theta: smoothing with a fixed slope.
+
+    They are fitted to the ``most`` latest points. Fewer than ``MEMORY`` ask for speed, so where
+    that leaves points out, the search also stops sooner.
+    """
+    values, memory = batch.values, _memory(batch.values, most)
+    if memory > most and len(values) > 1:  # One row's gap must not change the others' fits.
+        return Stacked(tuple(fit_blend(row, damped, most) for row in each_row(batch)))
     forms = np.vstack([ets_forms.allowed_forms("AZN", damped), [(PLUS, PLUS, NONE, 0)] * 2])
     frozen = np.full((len(values), len(forms), SEASON), np.nan)
     frozen[:, -2:, BETA], frozen[..., SLOPE] = 0.0, _slopes(values, len(forms))
-    candidates = Candidates.fit(by_row.last(values, memory), 1, forms, frozen=frozen)
+    rough = most < min(values.shape[1], MEMORY)
+    candidates = Candidates.fit(by_row.last(values, memory), 1, forms, frozen=frozen, rough=rough)
 
     half, whole = np.where(np.isfinite(candidates.aicc[:, -2:]), candidates.aicc[:, -2:], 0.0).T
     firm = np.interp(half - whole, FIRM_SLOPE, (0.0, 1.0))
     ets = akaike_weights(candidates.aicc[:, :-2])
     fitted = candidates.weighted(np.column_stack([ets, 1 - firm, firm]) / 2)
-    return FittedBlend(fitted, values[:, :-memory].copy())
+    return FittedBlend(fitted, values[:, :-memory].copy(), most)
 
 
-def _memory(values: Array) -> int:
-    """Return how many of the latest points to fit: all, if most of ``MEMORY`` are missing."""
+def _memory(values: Array, most: int) -> int:
+    """Return how many of the latest points to fit: all, if those are mainly missing."""
     n = values.shape[1]
-    return n if n > MEMORY and by_row.count(values[:, -MEMORY:]).min() < MEMORY / 2 else MEMORY
+    return n if n > most and by_row.count(values[:, -most:]).min() < most / 2 else most
 
 
 def _slopes(values: Array, count: int) -> Array:
@@ -70,11 +78,13 @@ def _slopes(values: Array, count: int) -> Array:
 class FittedBlend(Fitted):
     """Weighted ETS forms, of which the last two are Theta, with half and all of the slope.
 
-    ``earlier`` holds the values before those that the forms were fitted to.
+    ``earlier`` holds the values before those that the forms were fitted to, which were at
+    ``most`` so many.
     """
 
     forms: FittedETS
     earlier: Array
+    most: int = MEMORY
 
     def forecast(self, future: Future) -> Array:
         return self.forms.forecast(future)
@@ -82,6 +92,8 @@ class FittedBlend(Fitted):
     def in_sample(self) -> Array:
         if not self.earlier.size:
             return self.forms.in_sample()
+        if self.most < MEMORY:
+            return np.hstack([self._earlier_predictions(), self.forms.in_sample()])
         slopes = np.where(
             np.arange(self.forms.weights.shape[1])[::-1] < 2, self.forms.final[..., SLOPE], np.nan
         )
@@ -111,13 +123,13 @@ class FittedBlend(Fitted):
     def extend(self, batch: Batch) -> FittedBlend:
         first = self.earlier.shape[1]
         forms = self.forms.extend(Batch(by_row.last(batch.values, batch.values.shape[1] - first)))
-        return FittedBlend(forms, batch.values[:, :first].copy())
+        return replace(self, forms=forms, earlier=batch.values[:, :first].copy())
 
     def apply(self, batch: Batch) -> FittedBlend:
         slopes = _slopes(batch.values, self.forms.weights.shape[1])
-        memory = _memory(batch.values)
+        memory = _memory(batch.values, self.most)
         forms = self.forms.apply(Batch(by_row.last(batch.values, memory)), slopes)
-        return FittedBlend(forms, batch.values[:, :-memory].copy())
+        return replace(self, forms=forms, earlier=batch.values[:, :-memory].copy())
 
     def describe(self, row: int) -> Description:
         model = self.forms
@@ -134,3 +146,10 @@ class FittedBlend(Fitted):
 
     def notes(self) -> tuple[Note, ...]:
         return self.forms.notes()
+
+    def _earlier_predictions(self) -> Array:
+        initial = self.forms.initial.copy()
+        initial[..., ALPHA] = np.maximum(initial[..., ALPHA], EARLIER_ALPHA)
+        initial[..., LEVEL] = by_row.mean(self.earlier[:, :EARLIER_POINTS])[:, None]
+        initial[:, :-2, SLOPE] = 0.0
+        return replace(self.forms, values=self.earlier, initial=initial).in_sample()

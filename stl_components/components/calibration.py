@@ -66,6 +66,11 @@ _WIDTHS, _TAILS, _SKEWS = slice(0, len(LEADS)), slice(-6, -3), slice(-3, None)
 _FINDINGS = len(LEADS) + 6
 
 
+def recent_span(periods: Periods) -> int:
+    """Return how many of the latest points say most about the future."""
+    return int(np.clip(SPAN_CYCLES * max(periods, default=1), LEAST_SPAN, MOST_SPAN))
+
+
 @dataclass(frozen=True, eq=False)
 class Backtest:
     """The past forecasts to make of n points: ``Fitted.replay``'s arguments."""
@@ -79,7 +84,7 @@ class Backtest:
     def plan(cls, n: int, periods: Periods) -> Backtest | None:
         """Return origins and leads that depend on no horizon, or None if n is too small."""
         longest = max(periods, default=1)
-        span = int(min(n - 2, max(SPAN_CYCLES * longest, LEAST_SPAN), MOST_SPAN))
+        span = min(n - 2, recent_span(periods))
         leads = LEADS[min(span / 3, max(2 * longest, LEAST_REACH)) >= LEADS]
         if not len(leads):
             return None

@@ -15,15 +15,19 @@ from stl_components.components.hidden_errors import (
 )
 from stl_components.components.split import Split
 from stl_components.components.transient import Transient
+from stl_components.core import by_row
 from stl_components.core.arrays import Array
 from stl_components.core.batch import Batch, Future, Note, season_names
 from stl_components.core.distribution import Analytic, blocks
 from stl_components.core.fitted import Components, Decomposed, Description, Fitted
 from stl_components.core.uncertainty import Uncertainty
+from stl_components.decomposition.stl import STL
 from stl_components.saving import saved
 
 # About how many values the mean of one step takes to work out.
 MEAN_NODES = 21
+# A new point moves STL's trend this many cycles back, and hardly at all before.
+TREND_REACH = 6
 
 
 def inputs(
@@ -139,7 +143,7 @@ class FittedComponents(Decomposed):
         seasons = self.split.seasons
         if new:
             seasons = tuple(map(np.hstack, zip(seasons, self._seasons(new), strict=True)))
-        moved = self._follow(batch, self.split.redo(batch, seasons), same_series=True)
+        moved = self._follow(batch, self._longer_split(batch, seasons), same_series=True)
         return replace(moved, season_age=self.season_age + new)
 
     def apply(self, batch: Batch) -> FittedComponents:
@@ -176,6 +180,32 @@ class FittedComponents(Decomposed):
         models = (self.trend, *self.seasons, *filter(None, [self.remainder]))
         own = self.split.notes() + self.fallbacks
         return own + tuple(note for model in models for note in model.notes())
+
+    def _longer_split(self, batch: Batch, seasons: tuple[Array, ...]) -> Split:
+        """Return the split of a longer history, decomposing only its end where that will do.
+
+        Under "auto" the models see trend + remainder alone, and STL's trend is local.
+        """
+        old, n = self.split, self.split.trend.shape[1]
+        reach = TREND_REACH * round(max(old.periods, default=n))
+        local = isinstance(old.decomposer, STL) and old.decomposer.trend_window is None
+        if self.mode != "auto" or not local or old.regressors is not None or n <= 4 * reach:
+            return old.redo(batch, seasons)
+        kept, first = n - reach, n - 2 * reach
+        adjusted = old.scale.forward(batch.values) - sum(seasons)
+        size = by_row.ROUNDING * by_row.mean(np.abs(old.trend))[:, None]
+        same = np.isclose(adjusted[:, :kept], old.adjusted[:, :kept], 0.0, size, equal_nan=True)
+        # A row with revisions, or with little to go by at its end, is decomposed whole.
+        whole = ~same.all(axis=1) | (by_row.count(adjusted[:, first:n]) < 1.5 * reach)
+        if whole.all():
+            return old.redo(batch, seasons)
+        end = np.where(whole[:, None], 0.0, adjusted[:, first:])
+        end = old.decomposer.checked_split(end, old.periods).trend
+        trend = np.hstack([old.trend[:, :kept], end[:, reach:]])
+        if whole.any():
+            trend[whole] = old.redo(batch, seasons).trend[whole]
+        scale = old.scale.widened(batch.values)
+        return replace(old, scale=scale, trend=trend, seasons=seasons, remainder=adjusted - trend)
 
     def _handed_on(self, future: Future) -> Future:
         return future if self.forward else Future(future.horizon)

@@ -10,6 +10,7 @@ import numpy as np
 from stl_components.algorithms.blend import fit_blend
 from stl_components.algorithms.reversion import with_reversion
 from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
+from stl_components.components.calibration import recent_span
 from stl_components.components.fitted import FittedComponents, inputs
 from stl_components.components.split import Split
 from stl_components.components.transient import Transient
@@ -58,7 +59,11 @@ def fit_parts(batch: Batch, split: Split, recipe: Recipe) -> FittedComponents:
         (recipe.seasonal or fit_seasonal_naive)(batch.part(season, (period,)))
         for period, season in zip(batch.periods, split.seasons, strict=True)
     )
-    trend_model = recipe.trend(trend)
+    if mode == "auto" and recipe.trend is fit_blend and batch.periods:
+        # Older points changed no score on daily validation windows, and cost most of the fit.
+        trend_model = fit_blend(trend, most=recent_span(batch.periods) + 2)
+    else:
+        trend_model = recipe.trend(trend)
     if mode == "auto" and batch.periods:
         trend_model = with_reversion(trend_model, batch.periods[-1])
     return FittedComponents(

@@ -1,14 +1,18 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
+from stl_components import SeasonalNaive
+from stl_components.core import distribution
 from stl_components.core.batch import Batch
 from stl_components.core.box_cox import BoxCox
 from stl_components.core.distribution import Analytic
 from stl_components.core.error_shape import Shocks
 from stl_components.core.uncertainty import Uncertainty
+from stl_components.engine.outputs import Quantiles
 
 PSI = 0.7 ** np.arange(6)[None]
 LOADING = 0.2 * np.arange(1.0, 7)[None]
@@ -69,3 +73,25 @@ def test_stretched_errors_keep_their_correlations_and_add_to_others():
     np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.2)
     np.testing.assert_allclose(errors.variance()[0], expected.diagonal())
     np.testing.assert_allclose(errors.after(1).until(2).variance()[0], expected.diagonal()[1:3])
+
+
+def test_results_made_in_blocks_are_those_made_at_once(monkeypatch):
+    errors = Uncertainty((np.linspace(0.3, 0.1, 12).reshape(2, 6),))
+    found = Analytic(np.ones((2, 6)), errors, 8.0, BoxCox.fit(Batch(np.ones((2, 2))), 0))
+    quantiles = Quantiles(np.linspace(0.1, 0.9, 30))
+    expected = quantiles.reduce(found, ()), found.variance(), found.mean()
+    monkeypatch.setattr(distribution, "MAX_SIMULATED_VALUES", 100)
+    monkeypatch.setattr(distribution, "BLOCK_VALUES", 50)
+    in_blocks = quantiles.reduce(found, ()), found.variance(), found.mean()
+    for one, other in zip(in_blocks, expected, strict=True):
+        np.testing.assert_allclose(one, other)
+    ranked = found.quantiles((np.arange(200) + 0.5) / 200)
+    np.testing.assert_allclose(np.sort(found.ensemble(), axis=1), ranked)
+    paths = found.paths(3000, np.random.default_rng(0))
+    np.testing.assert_allclose(paths.mean(axis=1), expected[2], rtol=0.06)
+
+
+def test_a_panel_whose_working_arrays_would_not_fit_is_refused():
+    model = SeasonalNaive().fit(pd.DataFrame(np.ones((5, 50))))
+    with pytest.raises(ValueError, match="fewer steps or series"):
+        model.predict_var([1_000_000])

@@ -60,19 +60,20 @@ def estimate(
     free_season: bool = False,
     frozen: Array | None = None,
     quick: bool = False,
+    rough: bool = False,
 ) -> tuple[Array, Array]:
     """Fit ``forms[j]`` to ``values[rows[j]]``. Return parameters and −2 log-likelihoods.
 
     The initial season is that of a classical decomposition, unless ``free_season``.
     ``frozen`` (jobs, SEASON) fixes a parameter wherever it is not NaN; β and γ may be nonzero
-    only with α fixed. A ``quick`` search has one start and stops sooner. A fit that fails has an
-    infinite −2 log-likelihood.
+    only with α fixed. A ``rough`` search stops sooner, and a ``quick`` one also has one start. A
+    fit that fails has an infinite −2 log-likelihood.
     """
     scale = by_row.mean(np.abs(values))
     scale[scale == 0] = 1.0
     y = np.ascontiguousarray(values / scale[:, None])
     theta, loss = np.empty((len(rows), SEASON + period)), np.empty(len(rows))
-    tolerance = QUICK_TOLERANCE if quick else TOLERANCE
+    tolerance = QUICK_TOLERANCE if quick or rough else TOLERANCE
     # Forms with the same kind of season and of trend share a recursion, and so a queue.
     groups = 2 * forms[:, SEASON_KIND] + (forms[:, TREND_KIND] == TIMES)
     for group in np.unique(groups).tolist():

@@ -34,6 +34,7 @@ class Candidates:
         free_season: bool = False,
         quick: bool = False,
         frozen: Array | None = None,
+        rough: bool = False,
     ) -> Candidates:
         """Fit each form to each row that has enough values, and the right sign, for it.
 
@@ -54,6 +55,7 @@ class Candidates:
             free_season=free_season,
             frozen=None if frozen is None else frozen[rows, columns],
             quick=quick,
+            rough=rough,
         )
         return cls(values, forms, theta, deviance + 2 * k * n / np.maximum(n - k - 1, 1))
 
