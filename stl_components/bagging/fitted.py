@@ -11,6 +11,7 @@ import numpy as np
 from stl_components.algorithms.seasonal_naive import fit_seasonal_naive
 from stl_components.bagging.replicas import Bootstrap, check_members, resampling_of, without_effects
 from stl_components.bagging.stored import Complete, Seeded, Store, member_batch
+from stl_components.components import borrowed
 from stl_components.components.split import Split
 from stl_components.core import by_row
 from stl_components.core.arrays import Array, IntArray, Mask
@@ -62,6 +63,8 @@ class FittedBag(Decomposed):
         Whether the members were fitted again on the series itself.
     old_replicas : None
         Only a file of format 1 gives them, with its members in place of ``store``.
+    calibrated : bool
+        Whether a long history sets the distribution. It did not in files of format 1.
     """
 
     bootstrap: Bootstrap
@@ -72,12 +75,14 @@ class FittedBag(Decomposed):
     on_series: bool = False
     fallbacks: tuple[Note, ...] = ()
     old_replicas: Array | None = None
+    calibrated: bool = True
 
     def __post_init__(self) -> None:
         if self.old_replicas is not None:
             store = Complete(self.old_replicas, cast("Fitted", self.store))
             object.__setattr__(self, "store", store)
             object.__setattr__(self, "old_replicas", None)
+            object.__setattr__(self, "calibrated", False)
 
     @property
     def replicas(self) -> Array:
@@ -132,7 +137,9 @@ class FittedBag(Decomposed):
         return self.split.scale.lambdas
 
     def distribution(self, future: Future) -> Distribution:
-        """Every path is a future of one member; the members take turns."""
+        """A long history calibrates it. Otherwise the members take turns to give a path."""
+        if self.calibrated and (model := borrowed.stand_in(self.split)):
+            return borrowed.around(self.forecast(future), model, future)
         own = self.members.distribution(self._ahead(future))
         effects, size = self._effects(future.regressors), self.usable.shape[1]
         loadings = self.split.effects.loadings(future.regressors)
@@ -150,6 +157,8 @@ class FittedBag(Decomposed):
     def in_sample_distribution(self, future: Future) -> Distribution:
         scale = self.split.scale
         centre = scale.forward_clipped(self.in_sample())
+        if self.calibrated and (model := borrowed.stand_in(self.split)):
+            return replace(model.in_sample_distribution(future), centre=centre)
         errors = sum(self.split.components(transformed=True).values()) - centre
         spread = Uncertainty.independent(np.sqrt(by_row.mean(errors**2)), centre.shape[1])
         return Analytic(centre, spread, scale=scale)

@@ -75,7 +75,7 @@ class Output(ABC):
         steps, n = query.steps, query.n
         past = steps < n
         results: Results = {}
-        check_work(len(query.rows), max(query.future.horizon, n * past.any()), self.arrays)
+        check_work(len(query.rows), max(query.future.horizon, n * bool(past.any())), self.arrays)
         # Overflow in a long horizon is reported as an error once the results are checked.
         with np.errstate(over="ignore", invalid="ignore"):
             if not past.all():
