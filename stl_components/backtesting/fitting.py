@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 from warnings import WarningMessage
 
@@ -14,6 +15,7 @@ from stl_components.backtesting.candidates import Candidate
 from stl_components.backtesting.notices import can_record, recorded
 from stl_components.backtesting.windows import Windows
 from stl_components.core.arrays import Array, IntArray
+from stl_components.core.calendar import Calendar
 from stl_components.engine import outputs, prediction
 from stl_components.series.history import Data, History, as_frame, to_pandas
 from stl_components.series.horizon import Request
@@ -71,8 +73,10 @@ class Cut:
     source: Source
     windows: Windows
     columns: IntArray
+    # Whether an index without dates is to count the steps, as other libraries expect.
+    counted: bool = False
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         """A layout with an instance for each window: by name, or by number if a name repeats."""
         layout, instances = self.source.history.layout, self.windows.instances
@@ -80,6 +84,8 @@ class Cut:
             keys = pd.RangeIndex(len(instances), name="window")
         else:
             keys = None if layout.keys is None else layout.keys[instances]
+        if self.counted and layout.calendars[0].kind in ("integer", "elapsed"):
+            layout = replace(layout, calendars=(Calendar("integer"),) * len(layout.calendars))
         columns = layout.columns[self.columns]
         return replace(layout, keys=keys, which=layout.which[instances], columns=columns)
 
@@ -168,6 +174,7 @@ def _with_ours(model: Any, cut: Cut, alpha: Array) -> Outcome:
 
 
 def _with_foreign(model: Any, cut: Cut, alpha: Array) -> Outcome:
+    cut = replace(cut, counted=True)
     windows, index, width = cut.windows, cut.test_index(), len(cut.columns)
     fh = np.unique(windows.tests - windows.origins[windows.owners])
     y, X = cut.training(regular=True), cut.regressors(ahead=True)

@@ -63,7 +63,7 @@ def tidy_frames(
     order = np.lexsort((windows.origins[owner], series))
     made = np.array([~np.isnan(own[..., 0]).ravel()[order] for own in forecasts.values()])
     which, cells = np.nonzero(made)
-    shared, cells = made.all(axis=0)[cells], order[cells]
+    shared, cells = np.asarray(made.all(axis=0))[cells], order[cells]
     rows, columns, owner = rows[cells], columns[cells], owner[cells]
     values = np.stack(list(forecasts.values()))[which, rows, columns]
     actual = history.values[windows.tests[rows], columns]

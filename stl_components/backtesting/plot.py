@@ -29,7 +29,7 @@ def plot_backtest(
     figure = new_figure(1.5, 1.3)
     top, bottom = figure.subplots(2, 1, height_ratios=[3, 2])
     names = dict.fromkeys([*by_step.index.unique("forecaster"), *rows["forecaster"].unique()])
-    styles = {name: {"color": f"C{k}"} for k, name in enumerate(names)}
+    styles: dict[str, Any] = {name: {"color": f"C{k}"} for k, name in enumerate(names)}
     styles[BASELINE] = {"color": "0.55", "linestyle": "--", "linewidth": 1, "zorder": 1.5}
     _draw_forecasts(top, actual, rows, time, styles)
     for name, own in by_step.groupby(level="forecaster", sort=False):

@@ -86,9 +86,8 @@ def backtest(
     notices.omissions += [Omission(*problem) for problem in sorted(history.problems.items())]
     windows = split_history(history, cv, notices)
     dates = labels(history, windows.instances, windows.origins).get_level_values(-1)
-    sound = np.ones(layout.n_series, dtype=bool)
-    sound[list(history.problems)] = False
-    sound = sound.reshape(layout.n_instances, -1)
+    numbers = np.arange(layout.n_series).reshape(layout.n_instances, -1)
+    sound = ~np.isin(numbers, list(history.problems))
     values = np.where(sound.repeat(np.diff(history.bounds), axis=0), history.values, np.nan)
     baseline = seasonal_naive(values, windows, lags[windows.instances], alpha)
     _note_short_windows(notices, windows, dates, baseline, sound[windows.instances])

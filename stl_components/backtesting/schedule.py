@@ -101,7 +101,7 @@ class Schedule:
             self.notices.add(
                 "cv gives the series origins on different dates. With pool=True, a series learns "
                 "only from those with an origin on the same date. For the same dates in all, use "
-                "CutoffSplitter with dates."
+                "CutoffFhSplitter."
             )
 
     def _settled(

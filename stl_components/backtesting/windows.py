@@ -134,7 +134,7 @@ def _split_each_index(history: History, cv: Any, notices: Notices) -> Iterator[l
         notices.add(
             f"cv gives some series more origins than others. As in sktime's evaluate, each keeps "
             f"only its first {shared}. To count origins back from the end of each series, use "
-            "ExpandingGreedySplitter; for the same dates in all, CutoffSplitter.",
+            "ExpandingGreedySplitter; for the same dates in all, CutoffFhSplitter.",
             layout.series_of(np.concatenate(longer)),
         )
     for instances, splits in found:
@@ -190,13 +190,14 @@ def _split_panel(history: History, cv: Any, notices: Notices) -> Iterator[list[I
     # Some splitters group the rows by the names of the levels.
     index = index.set_names([f"level_{k}" if n is None else n for k, n in enumerate(index.names)])
     seen = np.append(0, np.cumsum(history.present))
+    readable = np.diff(seen[history.bounds]) > 0
     for fold, (train, test) in enumerate(cv.split(index)):
         train, test = np.sort(train).astype(np.int64), np.sort(test).astype(np.int64)
         sizes = np.bincount(owner[train], minlength=layout.n_instances)
         counts = np.bincount(owner[test], minlength=layout.n_instances)
         both = (sizes > 0) & (counts > 0)
         reason = f"cv finds no training or no test window in it for split {fold + 1}."
-        notices.leave_out(layout.series_of(np.flatnonzero(~both)), reason)
+        notices.leave_out(layout.series_of(np.flatnonzero(readable & ~both)), reason)
         instances, stops = np.flatnonzero(both), np.cumsum(sizes)[both]
         firsts, origins = train[stops - sizes[both]], train[stops - 1]
         rows = history.present[train[both[owner[train]]]].sum()

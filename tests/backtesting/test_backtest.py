@@ -324,3 +324,21 @@ def test_summary_repr_plot_and_progress(capsys):
 def test_bad_input_is_explained(changes, error, text):
     with pytest.raises(error, match=text):
         backtest(**{"forecaster": Theta(), "y": panel(), "cv": LAST_TWO} | changes)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(5, 95, 3),
+        pd.timedelta_range(0, periods=30, freq="h"),
+        pd.date_range("2021-03-13", periods=30, freq="h", tz="US/Eastern"),
+        pd.bdate_range("2020", periods=30, freq="C", holidays=["2020-01-20"]),
+    ],
+    ids=["stride", "elapsed", "clock change", "custom days"],
+)
+def test_any_index_suits_any_forecaster(index):
+    y = pd.Series(np.arange(30.0), index)
+    models = [SeasonalNaive(sp=1), NaiveForecaster()]
+    rows = backtest(models, y, LAST_TWO, coverage=None, sp=1).forecasts
+    assert rows["forecast"].tolist() == ([21] * 4 + [25] * 4) * 3
+    assert rows["time"].tolist() == list(index[22:]) * 3
