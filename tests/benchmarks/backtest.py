@@ -2,17 +2,19 @@
 
 python -m tests.benchmarks.backtest --panels FOLDER [--sample 50]
 
-Run it on an idle machine, with OMP_NUM_THREADS=1. Both score MASE; backtest also makes and scores
-two intervals, and seasonal naive.
+Run it on an idle machine, with OMP_NUM_THREADS=1. Both sides run the default forecaster, so the
+time of its fits bounds the ratio. Each is timed with point forecasts alone, and with intervals.
 """
 
 import argparse
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.performance_metrics.forecasting import MeanAbsoluteScaledError
+from sktime.performance_metrics.forecasting.probabilistic import EmpiricalCoverage, PinballLoss
 from sktime.split import ExpandingWindowSplitter
 
 from stl_components import STLComponentForecaster, backtest
@@ -20,6 +22,7 @@ from tests.benchmarks.speed import seconds
 from tests.benchmarks.tasks import read
 
 HORIZON, ORIGINS = 12, 3
+FH = np.arange(1, HORIZON + 1)
 
 
 def first_series(panel, count):
@@ -35,33 +38,42 @@ def main():
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     y = first_series(read(options.panels, "hospital_monthly"), options.sample)
-    # evaluate cannot find the frequency of a panel's month starts.
-    y.index = y.index.set_levels(y.index.levels[1].to_period("M"), level=1)
-    window = len(y.index.unique(1)) - ORIGINS * HORIZON
-    cv = ExpandingWindowSplitter(np.arange(1, HORIZON + 1), window, step_length=HORIZON)
-    model, metric, found = STLComponentForecaster(), MeanAbsoluteScaledError(sp=12), {}
-
-    def ours(y=y):
-        found["ours"] = backtest(model, y, cv, verbose=False)
-
-    def peer(y=y):
-        found["peer"] = evaluate(
-            model, cv, y, scoring=metric, return_data=True, error_score="raise"
-        )
-
-    ours(), peer(first_series(y, 3))
-    mine, theirs = np.min([(seconds(ours), seconds(peer)) for _ in range(options.rounds)], axis=0)
-    print(
-        f"{len(y.index.unique(0))} series, {len(found['peer'])} origins: backtest {mine:.2f} s, "
-        f"evaluate {theirs:.2f} s, {theirs / mine:.1f} times (target 20)"
+    cv = ExpandingWindowSplitter(
+        FH, len(y.index.unique(1)) - ORIGINS * HORIZON, step_length=HORIZON
     )
-    rows = found["ours"].forecasts.query("forecaster == 'STLComponentForecaster'")
+    model, mase = STLComponentForecaster(), MeanAbsoluteScaledError(sp=12)
+    spread = [PinballLoss(alpha=[0.025, 0.1, 0.9, 0.975]), EmpiricalCoverage(coverage=[0.8, 0.95])]
+    ours = partial(backtest, model, cv=cv, verbose=False)
+    peer = partial(evaluate, model, cv, error_score="raise")
+
+    result, folds = ours(y=y), peer(y, scoring=mase, return_data=True)
+    rows = result.forecasts.query("forecaster == 'STLComponentForecaster'")
     forecasts = rows.set_index(y.index.names)["forecast"].sort_index()
-    expected = pd.concat(list(found["peer"]["y_pred"]))["y"].sort_index()
+    expected = pd.concat(list(folds["y_pred"]))["y"].sort_index()
     pd.testing.assert_series_equal(forecasts, expected, check_names=False, rtol=1e-9)
-    print(f"The forecasts differ by at most {(forecasts - expected).abs().max():.1e}.")
-    mase = found["ours"].summary()["MASE"].iloc[0], found["peer"][f"test_{metric.name}"].mean()
-    print("MASE {:.4f} against {:.4f}".format(*mase))
+    print(
+        f"{len(y.index.unique(0))} series, {len(folds)} origins. The forecasts differ by at most "
+        f"{(forecasts - expected).abs().max():.1e}. MASE {result.summary()['MASE'].iloc[0]:.4f} "
+        f"against {folds[f'test_{mase.name}'].mean():.4f}."
+    )
+
+    peer(first_series(y, 3), scoring=spread)
+    works = [
+        lambda: ours(y=y),
+        lambda: ours(y=y, coverage=None),
+        lambda: peer(y, scoring=[mase, *spread]),
+        lambda: peer(y, scoring=mase),
+        lambda: [model.clone().fit(train).predict(FH) for train in folds["y_train"]],
+    ]
+    times = np.min([[seconds(work) for work in works] for _ in range(options.rounds)], axis=0)
+    full, points, peer_full, peer_points, fits = times
+    for name, mine, theirs in [
+        ("MASE, pinball loss and coverage on both sides", full, peer_full),
+        ("MASE alone on both sides", points, peer_points),
+        ("All of backtest's scores / MASE alone", full, peer_points),
+        ("The fits and forecasts by themselves / MASE alone", fits, peer_points),
+    ]:
+        print(f"{name}: {mine:.2f} s against {theirs:.2f} s, {theirs / mine:.1f} times")
 
 
 if __name__ == "__main__":
