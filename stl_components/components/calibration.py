@@ -36,18 +36,19 @@ CROWDING = 3.0
 # Past errors flatter the model, which has seen them: by this share, and this much over the
 # number of cycles, since each season has taken in some of the noise.
 MARGIN = 0.03
-SEASON_MARGIN = 1.5
-# The errors of the latest origins, at the first leads, set this power of the width.
-RECENT_SHARE, RECENT_LEADS, RECENT_POWER = 0.1, 3, 0.3
+SEASON_MARGIN = 1.25
+# The errors of the latest origins (a share, and at least so many), at the first few leads, set
+# this power of the width.
+RECENT_SHARE, RECENT_LEAST, RECENT_LEADS, RECENT_POWER = 0.1, 16, 3, 0.3
 # The models' own answer counts as this many errors, and half as many against FAR_ERRORS that are
 # this far from it. For the log of the width, the tails at 50, 80 and 95%, the skew and the places.
 FAR_ERRORS = 100.0
-WIDTH_PRIOR, WIDTH_FAR = 20.0, 0.3
-TAIL_PRIORS, TAIL_FAR = (10.0, 20.0, 300.0), 1.0
+WIDTH_PRIOR, WIDTH_FAR = 20.0, 0.15
+TAIL_PRIORS, TAIL_FAR = (10.0, 20.0, 200.0), 1.0
 SKEW_PRIOR, SKEW_FAR = 10000.0, 0.03
 PLACE_PRIOR, PLACE_FAR = 60.0, 0.3
 # Too narrow costs more than too wide, so it takes this many times the evidence.
-NARROWING = 5.0
+NARROWING = 15.0
 # No shape is wider than this many times the t: a logarithm would blow a few outliers up.
 WIDEST_SHAPE = 1.3
 # The point forecast stays the median, so each side keeps some of an interval.
@@ -133,7 +134,9 @@ class Evidence:
         worth[:, : len(leads)] = count * np.minimum(ages[-1] / len(ages) / np.sqrt(leads), 1)
 
         scores = errors / np.where(size > 0, size, np.nan)[..., None]
-        latest = scores[:, :RECENT_LEADS, : max(int(RECENT_SHARE * len(ages)), 8)].reshape(rows, -1)
+        latest = scores[
+            :, :RECENT_LEADS, : max(int(RECENT_SHARE * len(ages)), RECENT_LEAST)
+        ].reshape(rows, -1)
         level = np.clip(1 + by_row.mean(np.abs(latest) - 1), 1 / 3, 3)
         recent = level ** (RECENT_POWER * worth[:, 0] / (worth[:, 0] + WIDTH_PRIOR))
 
