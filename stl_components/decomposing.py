@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,18 +11,23 @@ import numpy as np
 
 from stl_components.components.adjusted import fit_adjusted_series
 from stl_components.components.adjusted_counts import fit_adjusted_counts
+from stl_components.components.borrowing import fit_borrowing, lenders_for
 from stl_components.components.counts import is_count
 from stl_components.components.routed import Routed, fit_routed
+from stl_components.core.arrays import IntArray, Mask
 from stl_components.core.batch import Batch
 from stl_components.core.box_cox import ScaleChoice
 from stl_components.core.fitted import Decomposed, Fitted
 from stl_components.effects.holiday_dates import Holidays, is_by_series, read_holidays
+from stl_components.effects.lenders import Lenders
 from stl_components.effects.scale import UNBOUNDED, read_bounds
 from stl_components.effects.settings import Settings, read_shocks
 from stl_components.effects.stage import fit_effects
+from stl_components.engine.parallel import Workers
+from stl_components.engine.state import Fitter
 from stl_components.explain.forecaster import ExplainedForecaster
 from stl_components.limits import check_choice
-from stl_components.series.chunks import groups
+from stl_components.pooling import PooledFitter
 
 
 class DecomposingForecaster(ExplainedForecaster):
@@ -60,13 +66,13 @@ class DecomposingForecaster(ExplainedForecaster):
         """Whether the stage may fit a yearly season in the decomposer's place."""
         return self.decomposer is None
 
+    def _takes_padding(self) -> bool:
+        """Whether the method may get missing values in front, so that lengths can share a batch."""
+        return False
+
     def _takes_counts(self) -> bool:
         """Whether low counts may get the count model in the method's place."""
         return False
-
-    @property
-    def _short_year(self) -> bool:
-        return bool(self._settings().calendar) and self._takes_year()
 
     def _settings(self, nested: bool = False) -> Settings:
         automatic = not (nested or self._is_spelled_out())
@@ -85,23 +91,65 @@ class DecomposingForecaster(ExplainedForecaster):
             forward=getattr(self, "exogenous", None) == "forward",
         )
 
-    def _fit_batch(self, batch: Batch) -> Fitted:
-        return self._fit_with(self._settings(), batch, self._takes_counts())
+    def _fitter(self) -> Fitter:
+        settings = self._settings()
+        fitter = replace(
+            super()._fitter(),
+            short_year=bool(settings.calendar) and settings.takes_year,
+            open_steps=bool(settings.calendar),
+            padded=self._takes_padding() and settings.screen,
+        )
+        if not self.pool:
+            return fitter
+        # Other processes get the settings alone, without the data of an earlier fit.
+        return PooledFitter(**vars(fitter), forecaster=self.clone())
+
+    def _learn_more(self, methods: list[tuple[Any, Batch]], workers: Workers) -> Any:
+        """Return what the fitted methods of a panel can teach each other, if anything."""
+
+    def _taught(self, method: Any, lesson: Any) -> Decomposed:
+        """Return a fitted method with that lesson."""
+        return method
+
+    def _fit_batch(self, batch: Batch, lenders: Sequence[Lenders] = ()) -> Fitted:
+        return self._fit_by_holidays(batch, self._settings(), self._counts_in(batch), lenders)
 
     def _fit_part(self, batch: Batch) -> Fitted:
         """Fit a component or a replica, whose series has been through a stage already."""
-        return self._fit_with(self._settings(nested=True), batch, False)
+        no_counts = np.zeros(len(batch.values), dtype=bool)
+        return self._fit_by_holidays(batch, self._settings(nested=True), no_counts, ())
 
-    def _fit_with(self, settings: Settings, batch: Batch, counts: bool) -> Decomposed:
-        fit = partial(self._fit_rows, settings, counts)
+    def _counts_in(self, batch: Batch) -> Mask:
+        """Return the rows that get the count model."""
+        if self._takes_counts() and read_bounds(self.bounds) in (UNBOUNDED, (0, np.inf)):
+            return is_count(batch)
+        return np.zeros(len(batch.values), dtype=bool)
+
+    def _fit_by_holidays(
+        self, batch: Batch, settings: Settings, counts: Mask, lenders: Sequence[Lenders]
+    ) -> Decomposed:
+        groups = self._by_holidays(batch)
+        models = tuple(
+            fit_routed(
+                batch if len(groups) == 1 else batch.take(rows),
+                counts[rows],
+                partial(_fit_counts, settings, holidays),
+                partial(self._fit_rows, settings, holidays, lenders),
+            )
+            for holidays, rows in groups
+        )
+        return models[0] if len(models) == 1 else Routed(models, tuple(rows for _, rows in groups))
+
+    def _by_holidays(self, batch: Batch) -> list[tuple[Holidays | None, IntArray]]:
+        """Return each set of holidays with its rows."""
         if not is_by_series(self.holidays):
-            return fit(read_holidays(self.holidays), batch)
+            return [(read_holidays(self.holidays), np.arange(len(batch.values)))]
         keys = [self._holiday_key(name) for name in batch.names or [None] * len(batch.values)]
         own = {key: read_holidays(self.holidays[key]) for key in set(keys)}
-        numbers = {holidays: number for number, holidays in enumerate(set(own.values()))}
-        rows = sorted(groups(np.array([numbers[own[key]] for key in keys])), key=min)
-        models = tuple(fit(own[keys[group[0]]], batch.take(group)) for group in rows)
-        return models[0] if len(models) == 1 else Routed(models, tuple(rows))
+        rows: dict[Holidays | None, list[int]] = {}
+        for row, key in enumerate(keys):
+            rows.setdefault(own[key], []).append(row)
+        return [(holidays, np.array(listed)) for holidays, listed in rows.items()]
 
     def _holiday_key(self, name: Any) -> Any:
         """Return a series' key in the dict of holidays: its name, or any level of it."""
@@ -116,22 +164,21 @@ class DecomposingForecaster(ExplainedForecaster):
         )
 
     def _fit_rows(
-        self, settings: Settings, counts: bool, holidays: Holidays | None, batch: Batch
+        self, settings: Settings, holidays: Holidays | None, known: Sequence[Lenders], batch: Batch
     ) -> Decomposed:
-        def fit_others(part: Batch) -> Decomposed:
-            asked = settings.calendar or settings.screen or settings.known
-            if not asked and holidays is None and settings.bounds == UNBOUNDED:
-                return self._fit_method(part, self.box_cox)
-            plan, left = settings.plan(part, holidays)
-            effects = fit_effects(part, settings, plan)
-            return fit_adjusted_series(part, effects, left, self._fit_method)
+        if (lenders := lenders_for(batch, holidays, known)) and settings.bounds == UNBOUNDED:
+            alone = partial(self._fit_rows, settings, holidays, ())
+            return fit_borrowing(batch, settings, lenders, self._fit_method, alone)
+        asked = settings.calendar or settings.screen or settings.known
+        if not asked and holidays is None and settings.bounds == UNBOUNDED:
+            return self._fit_method(batch, self.box_cox)
+        plan, left = settings.plan(batch, holidays)
+        effects = fit_effects(batch, settings, plan)
+        return fit_adjusted_series(batch, effects, left, self._fit_method)
 
-        def fit_low_counts(part: Batch) -> Decomposed:
-            # Zeros and spikes are what counts do, so nothing is a shock.
-            plain = replace(settings, box_cox=None, screen=False, bounds=UNBOUNDED)
-            plan, left = plain.plan(part, holidays)
-            return fit_adjusted_counts(part, fit_effects(part, plain, plan), left)
 
-        if counts and settings.bounds in (UNBOUNDED, (0, np.inf)):
-            return fit_routed(batch, is_count(batch), fit_low_counts, fit_others)
-        return fit_others(batch)
+def _fit_counts(settings: Settings, holidays: Holidays | None, batch: Batch) -> Decomposed:
+    # Zeros and spikes are what counts do, so nothing is a shock.
+    settings = replace(settings, box_cox=None, screen=False, bounds=UNBOUNDED)
+    plan, left = settings.plan(batch, holidays)
+    return fit_adjusted_counts(batch, fit_effects(batch, settings, plan), left)

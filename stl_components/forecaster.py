@@ -53,6 +53,21 @@ class STLComponentForecaster(DecomposingForecaster):
         Whether a panel shows its progress.
     on_error : {"raise", "skip"}, default="raise"
         With ``"skip"``, series of a panel that cannot be fitted are listed in ``skipped_``.
+    holidays : code, calendar, frame, list or dict of those, or None, default=None
+        A code such as ``"US"``, ``"GB-ENG"`` or ``"NYSE"``; an object of the holidays package; a
+        frame with the columns ``holiday``, ``ds`` and optionally ``lower_window`` and
+        ``upper_window``; a list of these; or a dict of them by series.
+    calendar : "auto" or bool, default="auto"
+        Effects that the dates alone give: the yearly curve, days of the month, dates of the
+        year, trading days, leap years and Easter. ``"auto"`` is off in a call that gives both
+        ``decomposer`` and ``remainder``.
+    shocks : "auto", bool, or list of times and (start, end) spans, default="auto"
+        Whether to find outliers, holes, level shifts and closures, and keep them out of the
+        models; ``"auto"`` is as for ``calendar``. The times in a list are set aside too.
+    bounds : (low, high) or None, default=None
+        Limits that forecasts, quantiles and paths stay inside. Either may be None.
+    pool : bool, default=False
+        Whether the series of a panel borrow seasons and effects from each other.
 
     Attributes
     ----------
@@ -154,6 +169,9 @@ class STLComponentForecaster(DecomposingForecaster):
 
     def _takes_year(self) -> bool:
         return self.decomposer is None and self.seasonal is None
+
+    def _takes_padding(self) -> bool:
+        return self._takes_year() and not self._takers()
 
     def _takes_counts(self) -> bool:
         plain = self.box_cox == "auto" and self.exogenous == "regress"

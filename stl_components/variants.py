@@ -156,7 +156,7 @@ _VARIANTS.update(
         ),
         "ensemble": _Variant(
             MedianEnsemble,
-            "The median of the default forecast and seven others; the most accurate",
+            "A weighted median of the default forecast and eight others; the most accurate",
             "stl-components",
         ),
         "bagged-stl": _Variant(

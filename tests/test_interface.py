@@ -15,6 +15,8 @@ OTHERS = {
         "FlatSeasonWarning",
         "DroppedMembersWarning",
         "SkippedSeriesWarning",
+        "ShockWarning",
+        "ClosedTimeWarning",
     ],
     "decomposition": ["Decomposer", "Parts"],
     "models.trend_blend": ["TrendBlend"],

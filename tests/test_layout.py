@@ -9,7 +9,7 @@ import stl_components
 PACKAGE = Path(stl_components.__file__).parent
 # From the top down. A place may import its own modules and those of any later place.
 ORDER = """
-__init__ darts registry variants backtesting ensemble bagging forecaster decomposing explain
+__init__ darts registry variants backtesting ensemble bagging forecaster decomposing pooling explain
 delegation models foreign estimator components engine effects decomposition algorithms series core
 kernels saving limits errors
 """.split()  # noqa: SIM905

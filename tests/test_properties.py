@@ -20,6 +20,7 @@ from stl_components import (
     STLComponentForecaster,
     Theta,
 )
+from tests.samples import plain
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore::stl_components.errors.FallbackWarning"
@@ -130,7 +131,7 @@ def test_the_index_changes_no_number_and_no_input_is_changed(y, forecaster, freq
     order = slice(None, None, -1 if backwards else 1)
     inputs = y.set_axis(dates[: len(y)])[order], X.set_axis(dates)[order]
     copies = [data.copy() for data in inputs]
-    dated = configured(forecaster, 4).fit(*inputs)
+    dated = plain(configured(forecaster, 4)).fit(*inputs)
     assert_allclose(dated.predict(FH, inputs[1]), dated.clone().fit(y, X).predict(FH, X))
     dated.update(*inputs, update_params=False).predict_interval(FH, inputs[1])
     pd.testing.assert_series_equal(inputs[0], copies[0])

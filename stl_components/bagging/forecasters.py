@@ -116,7 +116,7 @@ class BaggedForecaster(Bag):
     aggregate : {"trimmed_mean", "median", "mean"}, default="trimmed_mean"
         The trimmed mean leaves out 5% at each end.
     random_state : int, generator or None, default=None
-    n_jobs, verbose, on_error
+    n_jobs, verbose, on_error, holidays, calendar, shocks, bounds, pool
         As in ``STLComponentForecaster``.
 
     Examples
@@ -205,7 +205,7 @@ class BaggedETSForecaster(Bag):
         The forms that each member chooses from, as in ``ETS``.
     n_members, sp, decomposer, box_cox, block_length, aggregate, random_state
         As in ``BaggedForecaster``.
-    n_jobs, verbose, on_error
+    n_jobs, verbose, on_error, holidays, calendar, shocks, bounds, pool
         As in ``STLComponentForecaster``.
     combine : {"weighted", "best", "refit"}, default="weighted"
         A member is the mean of its three best forms with Akaike weights, or its best form, or

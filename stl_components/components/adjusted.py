@@ -16,6 +16,7 @@ from stl_components.core.error_shape import Shocks as RareErrors
 from stl_components.core.fitted import Components, Decomposed, Description
 from stl_components.core.uncertainty import Uncertainty
 from stl_components.effects import wording
+from stl_components.effects.columns import season_kind
 from stl_components.effects.fitted import FittedEffects
 from stl_components.effects.shocks import FAR
 from stl_components.saving import saved
@@ -48,11 +49,16 @@ def arranged(inner: Components, effects: Components, periods: Periods, left: Per
     own = dict(zip(left, (inner[name] for name in season_names(left)), strict=False))
     zero = np.zeros(inner["trend"].shape)
     seasons = [own.get(period, zero) for period in periods] or [inner["seasonal"]]
-    seasons[-1] = seasons[-1] + effects.get("calendar", 0.0)
+    places, others = {season_kind(period): k for k, period in enumerate(periods)}, {}
+    for name, part in effects.items():
+        if name == "calendar" or name.startswith("season"):
+            seasons[places.get(name, -1)] = seasons[places.get(name, -1)] + part
+        else:
+            others[name] = part
     return {
         "trend": inner["trend"],
         **dict(zip(names, seasons, strict=True)),
-        **{name: part for name, part in effects.items() if name != "calendar"},
+        **others,
         "remainder": inner["remainder"],
     }
 
@@ -127,7 +133,12 @@ class Adjusted(Decomposed):
 
     def describe(self, row: int) -> Description:
         own = self.method.describe(row)
+        if self.effects.loan is not None:
+            own = replace(own, choices=(self.effects.loan.explain(row), *own.choices))
         return wording.described(self.effects, row, own, self.periods, self.left)
+
+    def smoothed_periods(self) -> Periods:
+        return self.left
 
     def notes(self) -> tuple[Note, ...]:
         return wording.notes(self.effects) + self.method.notes()
@@ -194,4 +205,4 @@ class Adjusted(Decomposed):
             paths = own.inner.forward_clipped(inner.draw(rows, rng))
             return own.inverse(paths + shift[rows] + errors.draw(rows, rng))
 
-        return Simulated(*shift.shape, draw)
+        return Simulated(len(shift), shift.shape[1], draw)

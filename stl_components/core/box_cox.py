@@ -38,7 +38,7 @@ def check_box_cox(box_cox: object) -> None:
         return
     if isinstance(box_cox, bool) or not isinstance(box_cox, Real) or not -3 <= float(box_cox) <= 3:
         raise ValueError(
-            f"box_cox must be 'auto', None or a λ between -3 and 3 (0 is the logarithm), "
+            f"box_cox must be 'auto', None or a lambda between -3 and 3 (0 is the logarithm), "
             f"not {box_cox!r}."
         )
 
@@ -107,7 +107,7 @@ class BoxCox:
         if outside.any():
             bad = self.lambdas[outside.any(axis=1)][0]
             raise OutsideScaleError(
-                f"The Box-Cox λ = {bad:g} needs values {'of at least' if bad > 0 else 'above'} "
+                f"A Box-Cox lambda of {bad:g} needs values {'of at least' if bad > 0 else 'above'} "
                 f"zero, but y holds {values[outside].min():g}. Fit with box_cox=None or 'auto'."
             )
         return self.forward_clipped(values)

@@ -174,7 +174,7 @@ class BatchAdapter(Adapter):
     def _can_apply(self, cases: Sequence[Case]) -> bool:
         """Whether every series has the two cycles that a fitted season needs."""
         for (number, column), periods in self.periods.items():
-            needed = 2 * max(periods, default=0)
+            needed = min(2 * max(periods, default=0), len(self.cases[number].series))
             values = cases[number].series.values(copy=False)[:, column]
             # Leading zeros may be cut off as the time before a launch.
             seen = np.flatnonzero(~np.isnan(values))

@@ -87,15 +87,19 @@ class OnDays:
         np.add.at(means, (months_of(days[usual]) % 12, numbers[usual]), sizes[usual])
         months = np.unique(months_of(self.timeline.days()))
         which, columns = np.nonzero(means[months % 12])
-        less = days_of(months[which], 1), columns, -means[months[which] % 12, columns]
-        scaled = (*less[:2], less[2] / len(USUAL_YEARS))
-        both = map(np.concatenate, zip((days, numbers, sizes), scaled, strict=True))
-        return self(kind, names, penalty, rule, *both)
+        less = -means[months[which] % 12, columns] / len(USUAL_YEARS)
+        days, numbers = np.r_[days, days_of(months[which], 1)], np.r_[numbers, columns]
+        return self(kind, names, penalty, rule, days, numbers, np.r_[sizes, less])
+
+
+def season_kind(period: float) -> str:
+    """Return the kind of a season's columns."""
+    return f"season of {period:g}"
 
 
 def season_columns(timeline: Timeline, period: float) -> Columns:
     """Return a column for each step of the cycle."""
     phases = (timeline.positions % period * (round(period) / period)).astype(np.int64)
     steps, names = np.arange(len(phases)), [""] * round(period)
-    kind = f"season of {period:g}"
+    kind = season_kind(period)
     return Columns(kind, names, "season", SEASON_PENALTY, FIXED, steps, phases, np.ones(len(steps)))

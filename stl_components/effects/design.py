@@ -181,8 +181,8 @@ def _matrix(plan: Plan, positions: IntArray) -> Matrix:
     timeline, length = Timeline.of(plan.calendar, positions, plan.step_days), len(positions)
     kinds = list(plan.kinds(timeline))
     edges = [0, *accumulate(len(kind.names) for kind in kinds)]
-    cells = [(k.columns + edge) * length + k.steps for k, edge in zip(kinds, edges, strict=False)]
-    cells, which = np.unique(np.concatenate([np.zeros(0, int), *cells]), return_inverse=True)
+    each = [(k.columns + edge) * length + k.steps for k, edge in zip(kinds, edges, strict=False)]
+    cells, which = np.unique(np.concatenate([np.zeros(0, int), *each]), return_inverse=True)
     values = np.bincount(which, np.concatenate([[], *(kind.values for kind in kinds)]))
     kept = np.abs(values) > 1e-9
     columns, times = np.divmod(cells[kept], length)

@@ -6,6 +6,7 @@ The constants were chosen on validation windows of daily, weekly and monthly bus
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from stl_components.effects.solver import Regression
 STIFFNESS = {"hours": 300.0, "days": 300.0, "weeks": 30.0}
 FIRST_STIFFNESS = 2.0
 # A point's weight halves in this many days, as habits change.
-HALF_LIFE = {"hours": 1500.0, "days": 1500.0, "weeks": 2500.0, "months": 6000.0}
+HALF_LIFE = {"hours": 800.0, "days": 800.0, "weeks": 2500.0, "months": 6000.0}
 # Past this many deviations a residual counts in proportion, and not squared (Huber).
 HUBER = 2.0
 # A day with a large effect varies by about this share of it, and is no shock for that.
@@ -59,21 +60,31 @@ class Estimate:
     regressors: RegressorEffects | None
 
 
+class Prior(NamedTuple):
+    """Effects that are known beforehand. The regression finds how far a series differs.
+
+    ``betas`` are (rows, columns), the ``fixed`` columns stay at them, and ``other`` (rows, n) is
+    taken out too.
+    """
+
+    betas: Array
+    fixed: Mask
+    other: Array | float = 0.0
+
+
 def estimate(
     plan: Plan,
     batch: Batch,
     design: Design,
     scale: Scale,
     screen: bool,
-    known: tuple[Mask, Array] | None = None,
+    prior: Prior | None = None,
 ) -> Estimate:
-    """Estimate every effect on a batch in the data's units. With ``screen``, look for shocks too.
-
-    ``known`` are columns that are not to be estimated, and effects (rows, n) to take out first.
-    """
+    """Estimate every effect of a batch on this scale. With ``screen``, look for shocks too."""
     taken: Array | float = 0.0
-    if known is not None:
-        matrix, (fixed, taken) = design.matrix, known
+    if prior is not None:
+        matrix, fixed = design.matrix, prior.fixed
+        taken = design.combine(prior.betas) + prior.other
         penalties, rules = np.where(fixed, np.inf, matrix.penalties), matrix.rules * ~fixed
         design = replace(design, matrix=replace(matrix, penalties=penalties, rules=rules))
     state = _Search(plan, batch, design, scale, taken)
@@ -89,14 +100,17 @@ def estimate(
         elif turn:
             state.solve_rows(rows)
         state.look_for_shocks(rows, screen, wary=turn > 0)
-    return state.result(scale.bounded)
+    found = state.result(scale.bounded)
+    return found if prior is None else replace(found, betas=found.betas + prior.betas)
 
 
 def misfit(plan: Plan, batch: Batch, design: Design, scale: Scale) -> Array:
-    """Return the mean size of a first fit's residuals, by which scales can be compared."""
+    """Return the typical size of a first fit's residuals, by which scales can be compared."""
     state = _Search(plan, batch, design, scale)
     state.regression.solve(ROUGH)
-    return by_row.mean(np.abs(state.regression.residuals) + 0 * batch.values) * state.unit
+    # Roots, since the first fit has yet to find the days that stand out.
+    roots = np.sqrt(np.abs(state.regression.residuals)) + 0 * batch.values
+    return by_row.mean(roots) ** 2 * state.unit
 
 
 class _Search:
@@ -130,11 +144,20 @@ class _Search:
             visible = np.hstack([visible, self.own.visible])
         penalties = np.hstack([np.tile(matrix.penalties, (rows, 1)), _own_penalties(visible)])
         self.regression = Regression(
-            *(design, plan.step_days, y, own, self.seen * self.recency, stiffness),
-            *(np.zeros((rows, n)), penalties, visible, np.zeros(penalties.shape)),
+            design,
+            plan.step_days,
+            y,
+            own,
+            self.seen * self.recency,
+            stiffness,
+            np.zeros((rows, n)),
+            penalties,
+            visible,
+            np.zeros(penalties.shape),
             *np.empty((2, rows, n)),
         )
-        self.aside, self.special = np.zeros((rows, n), dtype=bool), np.zeros((rows, n))
+        self.aside = np.zeros((rows, n), dtype=bool)
+        self.special: Array = np.zeros((rows, n))
         self.variances = np.zeros((rows, len(matrix.names)))
         self.noise, self.freedom = np.zeros((2, rows))
 
@@ -199,7 +222,7 @@ class _Search:
 
     def shocked(self, rows: IntArray) -> Mask:
         """Return which of these rows have a shock."""
-        return self.aside[rows].any(axis=1) | self.regression.breaks[rows].any(axis=1)
+        return np.asarray((self.aside[rows] | (self.regression.breaks[rows] != 0)).any(axis=1))
 
     def solve_rows(self, rows: IntArray, tolerance: float = FINE) -> None:
         """Solve again for some rows, without the points that are set aside."""
@@ -227,8 +250,14 @@ class _Search:
             )
         slope = betas[:, shared] * np.ptp(self.line) / max(len(self.line) - 1, 1)
         return Estimate(
-            *(betas[:, :shared], self.variances * unit**2, slope, noise, self.freedom),
-            *(self.aside, regression.breaks * unit, regressors),
+            betas[:, :shared],
+            self.variances * unit**2,
+            slope,
+            noise,
+            self.freedom,
+            self.aside,
+            regression.breaks * unit,
+            regressors,
         )
 
     def _bend(self, used: Array) -> None:

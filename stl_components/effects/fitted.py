@@ -12,8 +12,10 @@ from stl_components.core.batch import Batch, Future
 from stl_components.core.calendar import Calendar
 from stl_components.core.uncertainty import Uncertainty
 from stl_components.effects import shocks as screening
+from stl_components.effects.columns import season_kind
 from stl_components.effects.design import Design, Plan
-from stl_components.effects.estimation import EFFECT_SPREAD, Estimate, estimate
+from stl_components.effects.estimation import EFFECT_SPREAD, Estimate, Prior, estimate
+from stl_components.effects.lenders import Loan
 from stl_components.effects.regressors import RegressorEffects
 from stl_components.effects.scale import Scale, check_inside
 from stl_components.effects.settings import LEAST_YEARS, Settings, known_steps
@@ -63,6 +65,10 @@ class FittedEffects:
         of their errors, (rows, columns).
     slope, noise, hidden : arrays (rows,)
         The drift a step, the residuals' variance, and the part of it that the effects took in.
+    loan : Loan or None
+        What was borrowed from a panel. ``betas`` include it.
+    risen : array (rows, 1)
+        The level shifts that updates have found. The method goes on at the level that it knows.
     """
 
     settings: Settings
@@ -81,6 +87,8 @@ class FittedEffects:
     regressors: RegressorEffects | None
     shocks: Shocks
     closures: Closures | None
+    loan: Loan | None = None
+    risen: Array | float = 0.0
 
     @classmethod
     def of(
@@ -92,15 +100,31 @@ class FittedEffects:
         found: Estimate,
         shocks: Shocks,
         closures: Closures | None,
+        loan: Loan | None = None,
     ) -> FittedEffects:
         """Return an estimate in the form that is kept."""
         columns = np.flatnonzero(found.betas.any(axis=0) | found.variances.any(axis=0))
         hidden = found.noise * found.freedom / by_row.count(batch.values)
+        if loan is not None:
+            hidden = hidden + loan.doubt
         return cls(
-            *(settings, plan, scale, batch.values, batch.regressors, batch.calendar),
-            *(_starts(batch), columns),
-            *(found.betas[:, columns], found.variances[:, columns], found.slope, found.noise),
-            *(hidden, found.regressors, shocks, closures),
+            settings,
+            plan,
+            scale,
+            batch.values,
+            batch.regressors,
+            batch.calendar,
+            starts_of(batch),
+            columns,
+            found.betas[:, columns],
+            found.variances[:, columns],
+            found.slope,
+            found.noise,
+            hidden,
+            found.regressors,
+            shocks,
+            closures,
+            loan,
         )
 
     @property
@@ -126,12 +150,17 @@ class FittedEffects:
         return full if part is None else full * (design.matrix.parts == part)
 
     def parts(self, future: Future | None) -> dict[str, Array]:
-        """Return the calendar's, the holidays' and each regressor's effect, where there is one."""
+        """Return the effects of the calendar, holidays, borrowed seasons and each regressor."""
         parts = {}
         if self.has_dates:
             design = self.design(future)
             for part in ("calendar", "holidays")[: 1 + (self.plan.holidays is not None)]:
                 parts[part] = design.combine(self.every(design, self.betas, part))
+        if self.loan is not None:
+            design = self.design(future)
+            for period in self.plan.seasons:
+                lent = self.loan.betas * design.matrix.of_kinds(season_kind(period))
+                parts[season_kind(period)] = design.combine(lent)
         if self.regressors is not None and not self.settings.forward:
             parts |= self.regressors.parts(self.x if future is None else future.regressors)
         return parts
@@ -139,9 +168,9 @@ class FittedEffects:
     def on_trend(self, future: Future | None) -> Array | float:
         """Return what the trend gets: level shifts, less the regressors' mean effect.
 
-        The method sees the series at its latest level, with the regressors at their means.
+        The method sees the series at its level in the fit, with the regressors at their means.
         """
-        level = self.shocks.levels() if future is None else 0.0
+        level = self.risen + (self.shocks.levels() if future is None else 0.0)
         if self.regressors is None or self.settings.forward:
             return level
         return level - self.regressors.at_centres()
@@ -152,7 +181,8 @@ class FittedEffects:
 
     def closed(self, future: Future | None) -> dict[str, Mask]:
         """Return the steps that are exactly zero, by the part that makes them so."""
-        reasons, parts = self.shocks.reasons, {}
+        reasons = self.shocks.reasons
+        parts: dict[str, Mask] = {}
         if self.closures is not None:
             x = self.x if future is None else future.regressors
             for part, steps in self.closures.by_part(self.design(future), x).items():
@@ -178,7 +208,7 @@ class FittedEffects:
         changed = ~scale.plain | np.any(total + np.zeros((len(values), 1)), axis=1)
         if changed.any():
             moved = scale.forward(values) - total
-            moved = replace(scale.inner, bounded=~np.isnan(scale.lambdas)).inverse(moved)
+            moved = replace(scale.inner, bounded=~np.isnan(scale.inner.lambdas)).inverse(moved)
             values = np.where(changed[:, None], moved, values)
         else:
             scale.forward(values)  # It refuses what has no transform.
@@ -233,11 +263,13 @@ class FittedEffects:
         firsts = np.minimum(open_.argmax(axis=1), self.n - settled * (n > self.n))
         earlier = np.arange(self.n) < firsts[:, None]
         reasons[:, : self.n][(old == FAR) & earlier] = FAR
-        shifts = by_row.padded(self.shocks.shifts() * earlier, after=n - self.n)
+        before_shifts = by_row.padded(self.shocks.shifts(), after=n - self.n)
+        shifts = before_shifts * (np.arange(n) < firsts[:, None])
         if self.settings.screen:
             for first in np.unique(firsts[firsts < n]).tolist():
                 moved._screen(np.flatnonzero(firsts == first), first, design, reasons, shifts)
-        return replace(moved, shocks=Shocks.of(reasons, shifts))
+        risen = self.risen + (shifts.sum(axis=1) - before_shifts.sum(axis=1))[:, None]
+        return replace(moved, shocks=Shocks.of(reasons, shifts), risen=risen)
 
     def apply(self, batch: Batch) -> FittedEffects:
         """Keep the scale and the holidays' and regressors' effects, and find the new shocks.
@@ -246,11 +278,11 @@ class FittedEffects:
         """
         if (
             np.array_equal(batch.values, self.values, equal_nan=True)
-            and np.array_equal(_starts(batch), self.starts)
+            and np.array_equal(starts_of(batch), self.starts)
             and batch.calendar == self.calendar
         ):
             return self.extend(batch)
-        n, starts, plan = batch.values.shape[1], _starts(batch), self.plan
+        n, starts, plan = batch.values.shape[1], starts_of(batch), self.plan
         if plan.calendar is not None:
             same = np.isclose(step_days(batch.calendar, int(starts[0])), plan.step_days, 0.02)
             if not same and plan.holidays is not None:
@@ -265,32 +297,31 @@ class FittedEffects:
         design = plan.design(starts, n)
         parts = design.matrix.parts
         own_calendar = n * plan.step_days >= min(LEAST_YEARS * 364, self.n * plan.step_days)
-        kept = (parts == "holidays") | ((parts == "calendar") & (not own_calendar))
+        kept = (parts == "holidays") | (
+            (parts == "calendar") & (not own_calendar or self.loan is not None)
+        )
         closures = Closures.find(plan, batch, design) if self.settings.screen else None
         reasons = set_aside(batch, self.settings, plan, design, closures)
         usable = np.where(reasons > 0, np.nan, batch.values)
         scale = self.scale.widened(batch.values)
-        taken, betas, variances = np.zeros(usable.shape), 0.0, 0.0
+        size = (scale.size_of(usable) / scale.size_of(self.values))[:, None]
+        betas, variances = np.zeros((2, len(size), len(parts)))
+        loan = self.loan if plan.calendar is not None or self.plan.calendar is None else None
         if kept.any():
-            size = scale.size_of(usable) / scale.size_of(self.values)
-            betas = self.every(design, self.betas) * kept * size[:, None]
-            variances = self.every(design, self.variances) * kept * size[:, None] ** 2
-            taken += design.combine(betas)
-        if self.regressors is not None:
-            taken += self.regressors.total(batch.regressors)
-        found = estimate(
-            plan, batch.part(usable), design, scale, self.settings.screen, (kept, taken)
+            betas = self.every(design, self.betas) * kept * size
+            variances = self.every(design, self.variances) * kept * size**2
+        if loan is not None:
+            loan = replace(loan, betas=loan.betas * size)
+            betas += loan.betas * (parts == "season")
+        other = 0.0 if self.regressors is None else self.regressors.total(batch.regressors)
+        prior = Prior(
+            betas, kept | ((parts == "season") & (n < 2 * max(plan.seasons, default=0))), other
         )
-        found = replace(
-            found,
-            betas=found.betas + betas,
-            variances=found.variances + variances,
-            regressors=self.regressors,
-        )
+        found = estimate(plan, batch.part(usable), design, scale, self.settings.screen, prior)
+        found = replace(found, variances=found.variances + variances, regressors=self.regressors)
         reasons[found.aside] = FAR
-        return self.of(
-            batch, self.settings, plan, scale, found, Shocks.of(reasons, found.shifts), closures
-        )
+        shocks = Shocks.of(reasons, found.shifts)
+        return self.of(batch, self.settings, plan, scale, found, shocks, closures, loan)
 
     def _screen(
         self, rows: IntArray, first: int, whole: Design, reasons: np.ndarray, shifts: Array
@@ -320,5 +351,6 @@ class FittedEffects:
         shifts[rows, start:] += found.shifts
 
 
-def _starts(batch: Batch) -> IntArray:
+def starts_of(batch: Batch) -> IntArray:
+    """Return each row's first position, which is 0 in a batch without a calendar."""
     return np.zeros(len(batch.values), np.int64) if batch.starts is None else batch.starts

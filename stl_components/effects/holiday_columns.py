@@ -117,7 +117,8 @@ def _each_holiday(
     days, kinds, own = (values[first[own[first] >= 0]] for values in (days, kinds, own))
     _, which, counts = np.unique(2 * days + (kinds == SPELL), False, True, True)
     share, working = 1 / counts[which], ~np.isin(weekdays(days), weekend)
-    yield on("holiday", names, 0.5, BOTH, days, own, share * (kinds != MOVED_HERE))
+    yield on("holiday", names, 0.25, BOTH, days, own, share)
+    yield on("holiday, in lieu", names, 1.0, BOTH, days, own, share * (kinds == MOVED_HERE))
     yield on("holiday, working", names, 1.0, TOGETHER, days, own, share * working)
     near, numbers = days[:, None] + NEAR, own[:, None] * len(NEAR) + np.arange(len(NEAR))
     marks = np.isin(kinds, (MOVED_HERE, LISTED, SPELL), invert=True)[:, None] * share[:, None]

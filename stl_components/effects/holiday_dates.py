@@ -18,7 +18,7 @@ from stl_components.saving import saved
 
 # What a named day is. A day off may have been moved away from its holiday, which keeps its name.
 DAY_OFF, MOVED_HERE, MOVED_AWAY, OCCASION, LISTED, SPELL = range(6)
-WEEKEND = (5, 6)
+WEEKEND: tuple[int, ...] = (5, 6)
 RAMADAN_DAYS = 29
 MAX_WINDOW = 366
 _REMARK = re.compile(r" \((observed|estimated|observed, estimated|substituted from [^)]*)\)")
@@ -45,7 +45,11 @@ class Region:
         """Return the package's object for these years, with English names."""
         import holidays
 
-        options = {"subdiv": self.subdivision, "years": years, "observed": self.observed}
+        options: dict[str, Any] = {
+            "subdiv": self.subdivision,
+            "years": years,
+            "observed": self.observed,
+        }
         options |= {"categories": self.categories} if self.categories else {}
         return getattr(holidays, self.code)(language="en_US", **options)
 

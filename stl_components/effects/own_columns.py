@@ -142,8 +142,16 @@ class OwnColumns:
                     inverse * sizes[row, used, None] * sizes[row, used]
                 )
         return RegressorEffects(
-            *(batch.regressor_names, batch.regressor_sources, self.knots, every(betas * units)),
-            *(covariance, origins, centres, latest, self.lost, self.crowded),
+            batch.regressor_names,
+            batch.regressor_sources,
+            self.knots,
+            every(betas * units),
+            covariance,
+            origins,
+            centres,
+            latest,
+            self.lost,
+            self.crowded,
         )
 
 

@@ -22,7 +22,7 @@ FACTORS = np.array([1 / 256, 1 / 64, 1 / 16, 1 / 4, 1, 4, 16])
 PRIOR = np.array([-4.0, -2.5, -1.2, -0.3, 0.0, -0.3, -1.0])
 # The logarithm of the Bayes factor against no effect that a kind needs. Holidays that the user
 # named are presumed to matter.
-EVIDENCE = {"hours": 0.5, "days": 0.0, "weeks": 0.0, "months": 2.0}
+EVIDENCE = {"hours": 0.5, "days": -0.5, "weeks": 1.0, "months": 2.0}
 NAMED_PRESUMPTION = 3.0
 # The residuals' variance counts as this many degrees of freedom toward a kind's noise.
 NOISE_PRIOR = 3.0
@@ -55,7 +55,7 @@ def choose_penalties(regression: Regression, seen: Array, noise: Array, plan: Pl
     wanted = (matrix.rules | named)[: matrix.n_sparse]
     evidence = regression.weigh(seen, CLIP * np.sqrt(noise * left / a_day)[:, 0], wanted)
 
-    t_squared = evidence.clipped**2 / (np.maximum(evidence.count, 1e-9) * noise * left)
+    t_squared = evidence.clipped**2 / (np.maximum(evidence.squares, 1e-9) * noise * left)
     stands_out = t_squared > np.where(named, NAMED_STANDS_OUT, STANDS_OUT) ** 2
     stands_out &= matrix.rules & SINGLY > 0
     values = np.tile(matrix.penalties, (len(noise), 1))
@@ -69,9 +69,9 @@ def choose_penalties(regression: Regression, seen: Array, noise: Array, plan: Pl
             values[:, kind] *= _factor(own, usual, own_noise, matrix.penalties[kind], needed)
     outstanding = np.zeros(values.shape)
     at = np.nonzero(stands_out)
-    outstanding[at] = evidence.plain[at] / (evidence.count[at] * left[at[0], 0])
+    outstanding[at] = evidence.plain[at] / (evidence.squares[at] * left[at[0], 0])
     values[at] = np.minimum(values[at], noise[at[0], 0] / (outstanding[at] ** 2 + 1e-300))
-    information = np.where(matrix.rules == SINGLY, evidence.count, evidence.information)
+    information = np.where(matrix.rules == SINGLY, evidence.squares, evidence.information)
     precision = information + values
     variances = np.where(matrix.parts == "season", 0.0, noises / precision)
     shares = np.where(matrix.parts == "season", 0.0, information / precision)

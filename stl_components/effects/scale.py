@@ -73,10 +73,14 @@ class Scale(BoxCox):
         With bounds, their margin.
     floored : array of bool (rows,)
         The rows that never go below zero.
+    raw : array of bool (rows,)
+        The rows whose method gets the transformed values, since without their effects they would
+        fall below zero, where Box-Cox has no way back.
     """
 
     offset: Array
     floored: Mask
+    raw: Mask
     bounds: Bounds = UNBOUNDED
 
     @classmethod
@@ -85,7 +89,14 @@ class Scale(BoxCox):
     ) -> Scale:
         """Return the scale whose Box-Cox part is ``inner``."""
         return cls(
-            inner.lambdas, inner.unit, inner.bounded, inner.automatic, offset, floored, bounds
+            inner.lambdas,
+            inner.unit,
+            inner.bounded,
+            inner.automatic,
+            offset,
+            floored,
+            np.zeros(len(offset), bool),
+            bounds,
         )
 
     @classmethod
@@ -106,44 +117,55 @@ class Scale(BoxCox):
         return cls.around(inner, offset, floored)
 
     @property
-    def inner(self) -> BoxCox:
-        """The Box-Cox part, which the method behind the stage works with."""
+    def box_cox(self) -> BoxCox:
+        """The Box-Cox part."""
         return BoxCox(self.lambdas, self.unit, self.bounded, self.automatic)
 
     @property
+    def inner(self) -> BoxCox:
+        """The transformation from the values that the method behind the stage gets."""
+        lambdas = np.where(self.raw, np.nan, self.lambdas)
+        return BoxCox(lambdas, self.unit, self.bounded & ~self.raw, self.automatic)
+
+    @property
     def plain(self) -> Mask:
-        """The rows for which this is no more than its Box-Cox part."""
+        """The rows whose method gets the data's own units."""
+        return self._unshifted & ~self.raw
+
+    @property
+    def _unshifted(self) -> Mask:
         return self.offset == 0
 
     def take(self, rows: IntArray) -> Scale:
-        return self.around(
-            self.inner.take(rows), self.offset[rows], self.floored[rows], self.bounds
-        )
+        arrays: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, **arrays)
 
     def widened(self, values: Array) -> Scale:
         negative = (values < 0).any(axis=1)
-        bounded = self.bounded & ~(negative & self.plain)
+        bounded = self.bounded & ~(negative & self._unshifted)
         return replace(self, bounded=bounded, floored=self.floored & ~negative)
 
     def forward(self, values: Array) -> Array:
         if self.bounds != UNBOUNDED:
             return self.forward_clipped(values)
-        if (values[~self.plain] + self.offset[~self.plain, None] <= 0).any():
+        if (values[~self._unshifted] + self.offset[~self._unshifted, None] <= 0).any():
             raise OutsideScaleError("y has values far below those that its scale was chosen for.")
-        return self.inner.forward(values + self.offset[:, None])
+        return self.box_cox.forward(values + self.offset[:, None])
 
     def forward_clipped(self, values: Array) -> Array:
         offset, (low, high) = _along(self.offset, values), self.bounds
         if self.bounds == UNBOUNDED:
-            return self.inner.forward_clipped(values + offset)
+            return self.box_cox.forward_clipped(values + offset)
         values = np.clip(values, low, high)
         above = np.log(values - low + offset) if low > -np.inf else 0.0
-        return above - (np.log(high - values + offset) if high < np.inf else 0.0)
+        return np.asarray(above - (np.log(high - values + offset) if high < np.inf else 0.0))
 
     def inverse(self, values: Array) -> Array:
         offset, (low, high) = _along(self.offset, values), self.bounds
         if self.bounds == UNBOUNDED:
-            restored = self.inner.inverse(values) - offset
+            restored = self.box_cox.inverse(values) - offset
             restored = np.maximum(restored, np.where(_along(self.floored, values), 0.0, -np.inf))
         elif high == np.inf:
             restored = low - offset + np.exp(np.minimum(values, LOG_CEILING))
@@ -165,7 +187,7 @@ class Scale(BoxCox):
         return self.size_of(values[:, -LATEST - 1 : -1 if values.shape[1] > 1 else None])
 
     def is_identity(self) -> Mask:
-        return ~(self.bounded | self.floored) & self.plain
+        return ~(self.bounded | self.floored) & self._unshifted
 
     def explain(self, row: int) -> tuple[str, ...]:
         if self.bounds != UNBOUNDED:
@@ -173,8 +195,8 @@ class Scale(BoxCox):
             return (
                 f"bounds: the series is split on a scale that keeps it in [{low:g}, {high:g}].",
             )
-        if self.plain[row]:
-            return ()
+        if self._unshifted[row]:
+            return super().explain(row) if self.raw[row] else ()
         return (
             f"box_cox: the spread grows with the level, so y + {self.offset[row]:.4g} is logged.",
         )

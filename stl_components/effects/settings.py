@@ -44,6 +44,8 @@ class Settings:
         Whether a yearly season may be taken from the decomposer, as it may from the default one.
     forward : bool
         Whether the regressors' effects are left in the series, for the method to find.
+    logged : bool
+        Whether "auto" is to take the logarithm wherever it can.
     """
 
     box_cox: float | str | None
@@ -53,6 +55,7 @@ class Settings:
     bounds: Bounds = UNBOUNDED
     takes_year: bool = True
     forward: bool = False
+    logged: bool = False
 
     def plan(self, batch: Batch, holidays: Holidays | None) -> tuple[Plan, Periods]:
         """Return the plan, and the periods that are left to the decomposer."""

@@ -22,7 +22,7 @@ KEPT, FAR, ZERO, CLOSED, DISCONTINUED, KNOWN = range(6)
 # of M3, Tourism, M4 Hourly and daily business data, clean and spoilt.
 LIMITS = {
     "hours": (10.0, 14.0, 7.0, 5.0, 14.0),
-    "days": (5.0, 8.0, 4.5, 2.0, 6.0),
+    "days": (4.5, 8.0, 4.0, 2.0, 5.5),
     "longer": (4.8, 5.5, 3.0, 2.1, 7.5),
 }
 # A shock is large from this share of the level. A smaller last step is more often real than not.
@@ -119,10 +119,21 @@ def search(
     rounds = MAX_ROUNDS if n >= LEAST_POINTS and firsts.min() < steps else 0
     longest = int(np.clip(n // 5, 2, 120 * plan.steps_a_day))
     find_shocks(
-        *(values, extras, (NEGLIGIBLE * ranges) ** 2, limits, LARGE * levels, firsts),
+        values,
+        extras,
+        (NEGLIGIBLE * ranges) ** 2,
+        limits,
+        LARGE * levels,
+        firsts,
         np.array(lags, np.int64),
-        *(LASTING[_pace(plan)], longest, rounds, CYCLES * wary),
-        *(np.empty((SCRATCH, max(steps + 1, 16))), aside, shifts, models),
+        LASTING[_pace(plan)],
+        longest,
+        rounds,
+        CYCLES * wary,
+        np.empty((SCRATCH, max(steps + 1, 16))),
+        aside,
+        shifts,
+        models,
     )
     for row in np.flatnonzero(np.count_nonzero(shifts, axis=1) > 1):
         _join_cancelling(values[row], aside[row], shifts[row], n // 3)

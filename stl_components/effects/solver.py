@@ -22,7 +22,7 @@ class Evidence(NamedTuple):
     freedom: Array
     clipped: Array
     plain: Array
-    count: Array
+    squares: Array
 
 
 @dataclass(eq=False)
@@ -65,10 +65,24 @@ class Regression:
         """Improve the solution, until a step gains less than ``tolerance`` in −2 log-likelihood."""
         matrix, (_, n), count = self.design.matrix, self.y.shape, self.betas.shape[1]
         solve_rows(
-            *(self.y, self.weights, self.stiffness, self.breaks, self.design.firsts),
-            *(*matrix.sparse, matrix.waves, matrix.days, self.own),
-            *(self.visible(), self.penalties, tolerance, self.betas, self.fit, self.residuals),
-            *(np.empty((5, n)), np.empty((6, count)), np.empty(366)),
+            self.y,
+            self.weights,
+            self.stiffness,
+            self.breaks,
+            self.design.firsts,
+            *matrix.sparse,
+            matrix.waves,
+            matrix.days,
+            self.own,
+            self.visible(),
+            self.penalties,
+            tolerance,
+            self.betas,
+            self.fit,
+            self.residuals,
+            np.empty((5, n)),
+            np.empty((6, count)),
+            np.empty(366),
             np.empty((count, 3), dtype=np.int64),
         )
 
@@ -90,9 +104,20 @@ class Regression:
         """Return the evidence on the shared columns."""
         matrix, found = self.design.matrix, np.zeros((7, len(self.y), self.n_shared))
         weigh_columns(
-            *(self.residuals, self.weights, seen, limits, YEAR / self.step_days),
-            *(self.design.firsts, *matrix.sparse, matrix.waves, matrix.days, self.visible()),
-            *(self.betas, wanted, np.empty(366), found),
+            self.residuals,
+            self.weights,
+            seen,
+            limits,
+            YEAR / self.step_days,
+            self.design.firsts,
+            *matrix.sparse,
+            matrix.waves,
+            matrix.days,
+            self.visible(),
+            self.betas,
+            wanted,
+            np.empty(366),
+            found,
         )
         return Evidence(*found)
 

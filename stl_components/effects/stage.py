@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from stl_components.core import by_row
-from stl_components.core.arrays import Array, IntArray
+from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.batch import Batch
 from stl_components.effects.design import Design, Plan
-from stl_components.effects.estimation import Estimate, estimate, misfit
-from stl_components.effects.fitted import FittedEffects, set_aside
+from stl_components.effects.estimation import Estimate, Prior, estimate, misfit
+from stl_components.effects.fitted import FittedEffects, set_aside, starts_of
+from stl_components.effects.lenders import Loan, on_scale, shrunk_toward
 from stl_components.effects.scale import UNBOUNDED, Scale
 from stl_components.effects.settings import Settings
 from stl_components.effects.shocks import FAR, Shocks
@@ -23,35 +24,56 @@ from stl_components.effects.zeros import Closures
 PLAIN_GAIN = 0.97
 
 
-def fit_effects(batch: Batch, settings: Settings, plan: Plan) -> FittedEffects:
-    """Estimate the effects and the shocks of every row."""
-    starts = np.zeros(len(batch.values), np.int64) if batch.starts is None else batch.starts
-    design = plan.design(starts, batch.values.shape[1])
+def fit_effects(
+    batch: Batch, settings: Settings, plan: Plan, borrowed: tuple[Loan, Mask] | None = None
+) -> FittedEffects:
+    """Estimate the effects and the shocks of every row.
+
+    What is ``borrowed`` is a loan, and the columns that the rows are too short to improve on.
+    """
+    design = plan.design(starts_of(batch), batch.values.shape[1])
     closures = Closures.find(plan, batch, design) if settings.screen else None
     reasons = set_aside(batch, settings, plan, design, closures)
     usable = replace(batch, values=np.where(reasons > 0, np.nan, batch.values))
     scale = _choose_scale(usable, settings, plan, design)
-    found = estimate(plan, usable, design, scale, settings.screen)
 
+    def estimated(rows: IntArray, own: Scale) -> Estimate:
+        part, prior = usable.take(rows), None
+        if borrowed is not None:
+            loan = on_scale(borrowed[0], usable.values, scale, design)
+            prior = Prior(loan.betas[rows], borrowed[1])
+        return estimate(plan, part, design.take(rows), own, settings.screen, prior)
+
+    found = estimated(np.arange(len(reasons)), scale)
     # A shock may have misled the choice of scale, and the wrong scale the search for shocks.
     rows = np.flatnonzero(found.aside.any(axis=1) | found.shifts.any(axis=1))
     if len(rows) and scale.automatic and not _is_daily(plan):
         calm = usable.take(rows)
         calm = replace(calm, values=_without(calm.values, found, rows, batch.periods))
         again = _choose_scale(calm, settings, plan, design.take(rows))
-        moved = ~np.isclose(again.lambdas, scale.lambdas[rows], 0, 1e-9, equal_nan=True)
-        if len(moved := np.flatnonzero(moved | (again.offset != scale.offset[rows]))):
+        differs = ~np.isclose(again.lambdas, scale.lambdas[rows], 0, 1e-9, equal_nan=True)
+        if len(moved := np.flatnonzero(differs | (again.offset != scale.offset[rows]))):
             rows, again = rows[moved], again.take(moved)
             scale = _with_rows(scale, rows, again)
-            found = _with_rows(
-                found,
-                rows,
-                estimate(plan, usable.take(rows), design.take(rows), again, settings.screen),
-            )
+            found = _with_rows(found, rows, estimated(rows, again))
     reasons[found.aside] = FAR
-    return FittedEffects.of(
-        batch, settings, plan, scale, found, Shocks.of(reasons, found.shifts), closures
+    loan = None if borrowed is None else on_scale(borrowed[0], usable.values, scale, design)
+    if loan is not None and found.regressors is not None:
+        found = replace(found, regressors=shrunk_toward(found.regressors, loan))
+    if closures is not None and found.regressors is not None:  # Closing is an effect.
+        lost = found.regressors.lost & np.isnan(closures.flags)
+        found = replace(found, regressors=replace(found.regressors, lost=lost))
+    fitted = FittedEffects.of(
+        batch, settings, plan, scale, found, Shocks.of(reasons, found.shifts), closures, loan
     )
+    if (scale.lambdas > 0).any():
+        lowest = np.nanmin(
+            scale.forward(np.where(reasons > 0, np.nan, batch.values)) - fitted.total(None), axis=1
+        )
+        fitted = replace(
+            fitted, scale=replace(scale, raw=(scale.lambdas > 0) & (scale.lambdas * lowest < -1))
+        )
+    return fitted
 
 
 def _is_daily(plan: Plan) -> bool:
@@ -65,6 +87,9 @@ def _choose_scale(batch: Batch, settings: Settings, plan: Plan, design: Design) 
     """
     scale = Scale.choose(batch, settings.box_cox, settings.bounds)
     daily = _is_daily(plan)
+    if settings.logged and scale.automatic:
+        lambdas = np.where(scale.plain & ~(batch.values <= 0).any(axis=1), 0.0, scale.lambdas)
+        return replace(scale, lambdas=lambdas, unit=np.ones(len(lambdas)))
     if (
         not scale.automatic
         or settings.bounds != UNBOUNDED

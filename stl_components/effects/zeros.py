@@ -124,7 +124,7 @@ def _closing_flags(y: Array, x: Array) -> Array:
         at = x == extreme
         counts = at.sum(axis=0)
         elsewhere = (zero.sum() - counts + 0.5) / (len(zero) - counts + 1)
-        always = ~at[~zero].any(axis=0) & (np.abs(elsewhere) ** counts * x.shape[1] < CHANCE)
+        always = ~at[~zero].any(axis=0) & (np.clip(elsewhere, 0, 1) ** counts * x.shape[1] < CHANCE)
         for j in np.flatnonzero(always):
             flags[j] = extreme[j] if len(np.unique(x[:, j])) == 2 else np.nan
     return flags

@@ -58,6 +58,13 @@ class FittedChunk:
         """The series of those rows."""
         return self.chunk.series[self.rows]
 
+    @property
+    def points_needed(self) -> int:
+        """The fewest points that the model can be run over. A regression's year needs none."""
+        own = getattr(self.fitted, "smoothed_periods", None)
+        needed = self.chunk.points_needed
+        return needed if own is None else min(needed, max(int(2 * max(own(), default=0)), 1))
+
     def notes(self) -> tuple[Note, ...]:
         """Return the notes of the input layer and of the model."""
         return self.chunk.notes + tuple(self.fitted.notes())
@@ -189,7 +196,7 @@ def extension_jobs(
         instances, columns = np.divmod(series, len(history.layout.columns))
         firsts = history.slots(instances, source.starts[rows])
         begins, lengths = firsts + old.first_steps[rows], lasts[series] - firsts + 1
-        kept = np.flatnonzero(lasts[series] - begins + 1 >= max(1, old.points_needed))
+        kept = np.flatnonzero(lasts[series] - begins + 1 >= max(1, fitted_chunk.points_needed))
         zero = kept[history.values[observed[series[kept]], columns[kept]] == 0]
         if len(zero):
             launched = launches(history, series[zero], observed[series[zero]], lasts[series[zero]])
@@ -268,8 +275,11 @@ def application_jobs(
                 left_constant(old, rows, part.batch.values) | (late & _begins_with_zeros(old, rows))
             )
             lengths = part.batch.values.shape[1] - part.first_steps
-            for i in np.flatnonzero(kept & (lengths < old.points_needed)).tolist():
-                problems[int(part.series[i])], kept[i] = _too_short(old, int(lengths[i])), False
+            for i in np.flatnonzero(kept & (lengths < fitted_chunk.points_needed)).tolist():
+                problems[int(part.series[i])], kept[i] = (
+                    _too_short(fitted_chunk, int(lengths[i])),
+                    False,
+                )
             if kept.any():
                 part = part if kept.all() else part.take(np.flatnonzero(kept))
                 jobs.append(Job(fitted_chunk.fitted.apply, part.like(old), old.batch, rows[kept]))
@@ -282,8 +292,9 @@ def _begins_with_zeros(chunk: Chunk, rows: IntArray) -> Mask:
     return np.asarray(~values[rows[:, None], steps].any(axis=1))
 
 
-def _too_short(source: Chunk, n: int) -> str:
-    period, needed = max(source.batch.periods), source.points_needed
+def _too_short(source: FittedChunk, n: int) -> str:
+    needed, periods = source.points_needed, source.chunk.batch.periods
+    period = min(periods, key=lambda period: abs(2 * period - needed))
     cycles = "two full cycles of" if needed >= 2 * period else f"{needed} for the"
     return (
         f"y has {n} points, but the fitted model needs {cycles} period {period:g}. Pass a longer "

@@ -138,8 +138,7 @@ class Fitter:
     """A forecaster's settings, as far as they decide how its batches are made and run.
 
     ``short_year`` and ``padded`` are as in ``chunks.split``, and ``open_steps`` as in
-    ``choose_grids``. The forecaster that ``fit_batch`` belongs to may also turn each on, with an
-    attribute such as ``_padded``.
+    ``choose_grids``.
     """
 
     fit_batch: Callable[[Batch], Fitted]
@@ -198,7 +197,7 @@ class Fitter:
         ]
 
     def _fit_jobs(self, history: History, seed: int, only: IntArray | None = None) -> list[Job]:
-        grids = choose_grids(history, self.sp, self._option("open_steps"))
+        grids = choose_grids(history, self.sp, self.open_steps)
         regridded = Regridded.of(history, grids)
         chunks = split(
             regridded.history,
@@ -207,15 +206,11 @@ class Fitter:
             cost=self.cost,
             seed=seed,
             only=only,
-            short_year=self._option("short_year"),
-            padded=self._option("padded"),
+            short_year=self.short_year,
+            padded=self.padded,
             openings=regridded.openings,
         )
         return [Job(self.fit_batch, regridded.marked(chunk)) for chunk in chunks]
-
-    def _option(self, name: str) -> bool:
-        forecaster = getattr(self.fit_batch, "__self__", None)
-        return bool(getattr(self, name) or getattr(forecaster, f"_{name}", False))
 
     def _run(
         self, jobs: list[Job], history: History, problems: dict[int, str]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from stl_components.components.split import check_decomposer
@@ -10,12 +11,14 @@ from stl_components.core.box_cox import ScaleChoice, check_box_cox
 from stl_components.core.fitted import Decomposed
 from stl_components.decomposing import DecomposingForecaster
 from stl_components.decomposition.stl import forecasting_stl
+from stl_components.engine.parallel import Workers
+from stl_components.ensemble import pooling
 from stl_components.ensemble.fitted import fit_ensemble
-from stl_components.ensemble.views import BAG_MEMBERS
+from stl_components.ensemble.members import COST
 
 
 class MedianEnsemble(DecomposingForecaster):
-    """The median of the default forecast and seven others: ``make_variant("ensemble")``.
+    """A weighted median of the default forecast and eight others: ``make_variant("ensemble")``.
 
     The history's components, the in-sample predictions and the size of the errors are those of
     the default forecaster. What the median adds to its forecast goes to the trend as far as it
@@ -25,6 +28,9 @@ class MedianEnsemble(DecomposingForecaster):
     ----------
     sp, decomposer, box_cox, random_state, n_jobs, verbose, on_error
         As in ``STLComponentForecaster``. One member is a bag, so forecasts depend on the seed.
+    holidays, calendar, shocks, bounds, pool
+        Likewise. With ``pool=True`` an autoregression of the whole panel joins the members, and a
+        backtest on the panel weights them.
 
     Examples
     --------
@@ -34,7 +40,7 @@ class MedianEnsemble(DecomposingForecaster):
     3
     """
 
-    _cost = BAG_MEMBERS
+    _cost = COST
 
     def __init__(
         self,
@@ -72,6 +78,19 @@ class MedianEnsemble(DecomposingForecaster):
 
     def _defaults(self) -> dict[str, Any]:
         return {"decomposer": forecasting_stl()}
+
+    def _learn_more(self, methods: list[tuple[Any, Batch]], workers: Workers) -> Any:
+        lesson, sizes = None, [len(batch.values) for _, batch in methods]
+        for _ in range(pooling.ROUNDS):
+            tasks = [partial(pooling.summarise, method, batch, lesson) for method, batch in methods]
+            lesson = pooling.combine(workers.run(tasks, sizes, "members"), lesson)
+        return lesson and lesson.taught
+
+    def _taught(self, method: Any, lesson: Any) -> Decomposed:
+        return pooling.teach(method, pooling.Lesson(pooling.ROUNDS, {}, taught=lesson))
+
+    def _takes_padding(self) -> bool:
+        return self.decomposer is None
 
     def _takes_counts(self) -> bool:
         return self.decomposer is None and self.box_cox == "auto"

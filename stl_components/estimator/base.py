@@ -62,7 +62,7 @@ class BatchForecaster(PandasForecaster):
         """The seasonal periods in use, ``(1,)`` for none. For several series, a Series of them."""
         return self._fitted_state().by_series(
             lambda fitted_chunk: (
-                [fitted_chunk.chunk.batch.periods or (1,)] * len(fitted_chunk.chunk.series)
+                [fitted_chunk.chunk.periods or (1,)] * len(fitted_chunk.chunk.series)
             ),
             "sp",
         )

@@ -35,6 +35,12 @@ MAX_ZERO_SHARE = 0.3
 # Padding adds at most an eighth to a series. Short ones are cheap, and have few lengths anyway.
 MAX_UNPADDED = 256
 LENGTHS_AN_OCTAVE = 8
+# Series that end at different times get one warning between them.
+_SHOCKS = (
+    "Some series end in a shock: a last value far from what was expected, which was set aside, or "
+    "a long run of zeros, which is forecast to go on. outliers() lists them. If that is wrong, "
+    "pass shocks=False."
+)
 
 
 @saved("chunk")
@@ -348,6 +354,8 @@ def warn(layout: Layout, noted: Iterable[tuple[IntArray, Iterable[Note]]]) -> No
             if note.warning is not None:
                 rows = series if note.rows is None else series[note.rows]
                 about.setdefault((note.warning, note.text), []).append(rows[rows >= 0])
+    if len(ends := [key for key in about if key[0] == "ShockWarning"]) > 1:
+        about["ShockWarning", _SHOCKS] = [rows for key in ends for rows in about.pop(key)]
     for (category, text), parts in about.items():
         series = np.unique(np.concatenate(parts))
         if len(series):

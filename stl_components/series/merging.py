@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from dataclasses import replace
 
@@ -137,12 +136,6 @@ def warn_if_moved_back(seen: History, new: History) -> None:
     back = same_calendar(new.layout, seen.layout, places) & (new.ends[places] < seen.ends)
     if not back.any():
         return
-    # It may be the method of a pipeline around the forecaster, which only the stack shows.
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_code.co_name == "_predict_moving_cutoff":
-            return
-        frame = frame.f_back
     i = int(back.argmax())
     old_end, new_end = seen.layout.calendar(i).index(np.array([seen.ends[i], new.ends[places[i]]]))
     message = (

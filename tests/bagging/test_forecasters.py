@@ -44,7 +44,7 @@ def test_the_forecast_is_the_aggregate_of_the_members(aggregate, function):
 
 def test_each_member_is_its_forecaster_on_its_replica():
     y = load_airline()
-    bag = BaggedForecaster(Theta(), n_members=5, random_state=3).fit(y)
+    bag = BaggedForecaster(Theta(), 5, random_state=3, calendar=False, shocks=False).fit(y)
     panel = BlockBootstrap(n_members=5, random_state=3).fit_transform(y)
     np.testing.assert_array_equal(bag.replicas_, panel.iloc[:, 0].unstack("member"))
     np.testing.assert_allclose(bag.predict_members(FH), Theta(12).fit(bag.replicas_).predict(FH))

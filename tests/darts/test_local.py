@@ -197,8 +197,9 @@ def test_names_type_and_static_covariates_are_kept(model, y):
     ],
 )
 def test_the_index_does_not_change_the_numbers(series, index):
-    forecast = STLComponentModel(sp=12).fit(TimeSeries(index[:96], series.values())).predict(3)
-    assert_array_equal(forecast.values(), STLComponentModel(sp=12).fit(series).predict(3).values())
+    model = STLComponentModel(sp=12, calendar=False)
+    forecast = model.fit(TimeSeries(index[:96], series.values())).predict(3)
+    assert_array_equal(forecast.values(), model.fit(series).predict(3).values())
     assert forecast.time_index.equals(index[96:])
 
 

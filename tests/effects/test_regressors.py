@@ -35,7 +35,8 @@ def test_the_levels_of_a_column_make_one_component(main, y, truth):
     weather = pd.Series(np.random.default_rng(2).choice(["dry", "rain", "snow"], 120), truth.index)
     effect, X = weather.map({"dry": 0, "rain": -10, "snow": -25}), weather.to_frame("weather")
     main.set_params(box_cox=None).fit(y + effect[:96], X)
-    assert_allclose(main.predict_components(YEAR, X)["effect_weather"], effect[96:108], atol=1)
+    expected = effect[96:108] - effect[:96].mode()[0]  # From the most frequent level.
+    assert_allclose(main.predict_components(YEAR, X)["effect_weather"], expected, atol=1)
 
 
 def test_a_regressor_with_a_season_of_its_own_is_told_from_the_season(main, y, truth):

@@ -14,7 +14,8 @@ from tests.estimator.toy import Drift, FittedDrift, line, months, panel
 
 
 class ShortYear(Drift):
-    _short_year = True
+    def _fitter(self):
+        return replace(super()._fitter(), short_year=True)
 
 
 def weeks(count):
@@ -67,7 +68,8 @@ def test_a_batch_names_its_rows_and_says_how_its_periods_came():
 class Padded(Drift):
     """Takes rows that begin with NaN, and gives what ``Drift`` gives without them."""
 
-    _padded = True
+    def _fitter(self):
+        return replace(super()._fitter(), padded=True)
 
     def _fit_batch(self, batch):
         begins = np.isnan(batch.values).argmin(axis=1)

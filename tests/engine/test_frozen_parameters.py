@@ -70,18 +70,19 @@ def test_regressors_that_the_fit_lacked_are_not_ignored_in_silence(y):
 def test_a_jump_that_frozen_parameters_miss_is_named(y, jump):
     both = pd.DataFrame({"calm": y, "jumps": y + jump * (np.arange(96) >= 84)})
     both.iloc[-2] = np.nan
-    model = STLComponentForecaster().fit(both[:84])
+    model = STLComponentForecaster(shocks=False).fit(both[:84])
     with pytest.warns(FallbackWarning, match="update_params=True.*Series: 'jumps'.$"):
         model.update(both[84:], update_params=False)
 
 
 def test_a_spike_or_a_jump_that_is_followed_gives_no_warning(y):
-    STLComponentForecaster().fit(y[:84]).update(y[84:] + 50 * (YEAR == 12), update_params=False)
+    model = STLComponentForecaster(shocks=False).fit(y[:84])
+    model.update(y[84:] + 50 * (YEAR == 12), update_params=False)
     walk = 100 + (y - y.mean()).cumsum() / 100
     ETS("ANN").fit(walk[:84]).update(walk[84:] + 50, update_params=False)
 
 
 def test_a_foreign_model_is_not_watched_for_jumps(y):
-    model = STLComponentForecaster(NaiveForecaster("mean"), remainder="merge").fit(y[:84])
-    model.update(y[84:] + 500, update_params=False)
+    model = STLComponentForecaster(NaiveForecaster("mean"), remainder="merge", shocks=False)
+    model.fit(y[:84]).update(y[84:] + 500, update_params=False)
     assert (model.predict(YEAR) < y.max() + 100).all()

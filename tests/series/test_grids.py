@@ -199,10 +199,6 @@ def test_periods_in_rows_give_the_forecast_of_the_bare_values():
     assert_allclose(forecast["b"][:9], expected)
 
 
-class OpenSteps(STLComponentForecaster):
-    _open_steps = True
-
-
 @pytest.mark.parametrize(
     ("options", "sp"),
     [
@@ -214,7 +210,7 @@ class OpenSteps(STLComponentForecaster):
 def test_automatic_periods_may_count_open_times_and_keep_their_names(options, sp):
     truth = office(**options)
     y, future = noisy(truth)[:-45], truth.index[-45:]
-    forecaster = OpenSteps().fit(y[:-3]).update(y[-3:], update_params=False)
+    forecaster = STLComponentForecaster().fit(y[:-3]).update(y[-3:], update_params=False)
     assert (forecaster.predict(future) - truth[future]).abs().max() < 4
     chunk = forecaster._model.fitted_chunks[0].chunk
     assert (chunk.batch.periods, chunk.periods) == (tuple(sp), (24, 168))

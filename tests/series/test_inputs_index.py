@@ -10,6 +10,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components import STLComponentForecaster
 from stl_components.errors import FallbackWarning, SkippedSeriesWarning
+from tests.samples import plain
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -28,6 +29,7 @@ def forecast(forecaster, y):
 
 
 def test_any_index_gives_the_same_numbers_and_is_continued(forecaster, y):
+    forecaster = plain(forecaster)
     expected = forecast(forecaster, y)
     for index in (index.rename("when") for index in INDEXES.values()):
         found = forecast(forecaster, y.set_axis(index[:96]))

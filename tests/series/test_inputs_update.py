@@ -55,7 +55,7 @@ def test_a_frozen_update_follows_a_raised_level(forecaster, y):
 def test_the_level_moves_as_the_frozen_smoothing_dictates(y):
     """One point raised by 50 moves the level by 50 α, and three by 50 (1 − (1 − α)³)."""
     noisy = y + np.random.default_rng(1).normal(0, 3, 96)
-    forecaster = STLComponentForecaster(ETS("ANN"), remainder="merge", box_cox=None)
+    forecaster = STLComponentForecaster(ETS("ANN"), remainder="merge", box_cox=None, shocks=False)
 
     def moved(new):
         plain, raised = (
@@ -72,7 +72,7 @@ def test_the_level_moves_as_the_frozen_smoothing_dictates(y):
 
 
 def test_a_frozen_update_keeps_lambda_and_the_components_sum(main, y):
-    before = main.fit(y[:84]).lambda_
+    before = main.set_params(shocks=False).fit(y[:84]).lambda_
     with pytest.warns(FallbackWarning, match="y has jumped"):
         main.update(y[84:] * 1.5, update_params=False)
     assert main.lambda_ == before

@@ -17,6 +17,7 @@ from stl_components import (
     Theta,
 )
 from stl_components.errors import FallbackWarning, ShortSeriesWarning
+from tests.samples import plain
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -34,6 +35,7 @@ def error(found, truth):
 def test_data_that_are_not_positive_skip_box_cox(main, y, truth):
     assert main.fit(y - 125).lambda_ is None
     assert error(main.predict(YEAR), truth - 125) < 1
+    main.set_params(shocks=False)
     assert main.fit(y.mask(y.index.isin(y.index[[5, 30, 60]]), 0)).lambda_ is None
     assert np.isfinite(main.predict_interval(YEAR)).all(axis=None)
 
@@ -41,7 +43,7 @@ def test_data_that_are_not_positive_skip_box_cox(main, y, truth):
 def test_an_impossible_lambda_is_an_error(main, y):
     zeros = y.mask(y.index.isin(y.index[[5, 30, 60]]), 0)
     with pytest.raises(ValueError, match="needs values above zero"):
-        main.set_params(box_cox=0).fit(zeros)
+        main.set_params(box_cox=0, shocks=False).fit(zeros)
     with pytest.raises(ValueError, match="needs values of at least zero"):
         main.set_params(box_cox=0.5).fit(y - 125)
     assert (main.fit(zeros).predict_interval(YEAR, coverage=0.99) >= 0).all(axis=None)
@@ -84,6 +86,7 @@ def test_forecasts_and_intervals_follow_the_unit(forecaster, y, unit):
 
 @pytest.mark.parametrize("n", [24, 9, 3, 2, 1])
 def test_a_short_series_has_a_stated_fallback(forecaster, y, n):
+    forecaster = plain(forecaster) if n == 24 else forecaster  # The calendar can fit two cycles.
     with pytest.warns(
         ShortSeriesWarning,
     ) as caught:
