@@ -39,16 +39,16 @@ MARGIN = 0.03
 SEASON_MARGIN = 1.25
 # The errors of the latest origins (a share, and at least so many), at the first few leads, set
 # this power of the width.
-RECENT_SHARE, RECENT_LEAST, RECENT_LEADS, RECENT_POWER = 0.1, 16, 3, 0.3
+RECENT_SHARE, RECENT_LEAST, RECENT_LEADS, RECENT_POWER = 0.1, 16, 3, 0.25
 # The models' own answer counts as this many errors, and half as many against FAR_ERRORS that are
 # this far from it. For the log of the width, the tails at 50, 80 and 95%, the skew and the places.
 FAR_ERRORS = 100.0
-WIDTH_PRIOR, WIDTH_FAR = 20.0, 0.15
+WIDTH_PRIOR, WIDTH_FAR = 30.0, 0.15
 TAIL_PRIORS, TAIL_FAR = (10.0, 20.0, 200.0), 1.0
 SKEW_PRIOR, SKEW_FAR = 10000.0, 0.03
 PLACE_PRIOR, PLACE_FAR = 60.0, 0.3
 # Too narrow costs more than too wide, so it takes this many times the evidence.
-NARROWING = 15.0
+NARROWING = 10.0
 # No shape is wider than this many times the t: a logarithm would blow a few outliers up.
 WIDEST_SHAPE = 1.3
 # The point forecast stays the median, so each side keeps some of an interval.
