@@ -101,7 +101,7 @@ class Adjusted(Decomposed):
         if transformed:
             observed = effects.scale.forward_clipped(effects.values)
             # Under a logarithm, a zero that was set aside has no place.
-            lost = (effects.values == 0) & (effects.shocks.reasons > 0)
+            lost = effects.scale.outside(effects.values)
             return {**parts, "remainder": np.where(lost, np.nan, observed - signal)}
         result = self._in_units({**parts, "remainder": np.zeros(effects.values.shape)}, None)
         return {**result, "remainder": effects.values - sum(result.values())}

@@ -10,9 +10,13 @@ from stl_components.core.arrays import Array, Periods
 from stl_components.core.batch import Batch, Note, season_names
 from stl_components.core.box_cox import BoxCox, ScaleChoice
 from stl_components.decomposition.base import Decomposer, Parts
+from stl_components.decomposition.smoothing import interpolate_by_position
 from stl_components.effects.by_remainders import fit_by_remainders, scale_beside_effects
 from stl_components.effects.regressors import RegressorEffects
 from stl_components.saving import saved
+
+# With this many cycles, a few values that are filled in cannot shape a season.
+MANY_CYCLES = 30
 
 
 def check_decomposer(decomposer: object, box_cox: object) -> None:
@@ -37,7 +41,11 @@ def check_decomposer(decomposer: object, box_cox: object) -> None:
 @saved("split")
 @dataclass(frozen=True, eq=False)
 class Split:
-    """A batch as additive parts on the transformed scale."""
+    """A batch as additive parts on the transformed scale.
+
+    A split that ``fills_gaps`` shows its decomposer a long series with each gap bridged from the
+    same time of other cycles. Complete series are smoothed many at a time, and far faster.
+    """
 
     decomposer: Decomposer
     scale: BoxCox
@@ -47,6 +55,7 @@ class Split:
     trend: Array
     seasons: tuple[Array, ...]
     remainder: Array
+    fills_gaps: bool = False
 
     @classmethod
     def fit(cls, batch: Batch, decomposer: Decomposer, box_cox: ScaleChoice) -> Split:
@@ -61,14 +70,17 @@ class Split:
             scale = scale_beside_effects(batch, scale)
         values = scale.forward(batch.values)
         effects = fit_by_remainders(replace(batch, values=values), scale.bounded)
-        return cls._of(batch, values, decomposer, scale, effects)
+        # Behind the effects stage, most long series have a gap where a shock was.
+        fills = isinstance(box_cox, BoxCox) and getattr(decomposer, "shrink", False)
+        return cls._of(batch, values, decomposer, scale, effects, fills)
 
     def redo(self, batch: Batch, seasons: tuple[Array, ...] | None = None) -> Split:
         """Split other values with the same λ and effects, and if given, with these seasons."""
         batch, values = replace(batch, periods=self.periods), self.scale.forward(batch.values)
+        kept = self.decomposer, self.scale, self.effects, self.fills_gaps
         if seasons is None:
-            return self._of(batch, values, self.decomposer, self.scale, self.effects)
-        rest = self._of(batch, values - sum(seasons), self.decomposer, self.scale, self.effects)
+            return self._of(batch, values, *kept)
+        rest = self._of(batch, values - sum(seasons), *kept)
         return replace(rest, seasons=seasons, remainder=rest.remainder + sum(rest.seasons))
 
     @classmethod
@@ -79,6 +91,7 @@ class Split:
         decomposer: Decomposer,
         scale: BoxCox,
         effects: RegressorEffects,
+        fills_gaps: bool,
     ) -> Split:
         scale = scale.widened(batch.values)
         rest = values - effects.total(batch.regressors)
@@ -86,9 +99,20 @@ class Split:
             trend, factors = decomposer.checked_split(np.exp(rest), batch.periods)
             parts = Parts(np.log(trend), tuple(np.log(factor) for factor in factors))
         else:
-            parts = decomposer.checked_split(rest, batch.periods)
+            parts = decomposer.checked_split(
+                _filled(rest, batch.periods) if fills_gaps else rest, batch.periods
+            )
         remainder = rest - parts.trend - sum(parts.seasons)
-        return cls(decomposer, scale, effects, batch.periods, batch.regressors, *parts, remainder)
+        return cls(
+            decomposer,
+            scale,
+            effects,
+            batch.periods,
+            batch.regressors,
+            *parts,
+            remainder,
+            fills_gaps,
+        )
 
     @property
     def adjusted(self) -> Array:
@@ -115,3 +139,10 @@ class Split:
     def notes(self) -> tuple[Note, ...]:
         """Return the decomposer's and the regression's notes."""
         return self.decomposer.notes(self.periods) + self.effects.notes()
+
+
+def _filled(values: Array, periods: Periods) -> Array:
+    cycle = max(periods, default=0)
+    if not cycle or cycle % 1 or values.shape[1] < MANY_CYCLES * cycle:
+        return values
+    return interpolate_by_position(values, int(cycle))

@@ -119,8 +119,10 @@ class BoxCox:
             return values
         with np.errstate(all="ignore"):
             logs = np.log(np.maximum(values / unit, np.where(power > 0, 0.0, TINY)))
-            transformed = np.where(power == 0, logs, np.expm1(power * logs) / power)
-        return np.where(np.isnan(power), values, transformed)
+            bent = self.lambdas != 0
+            logs[bent] = np.expm1(power[bent] * logs[bent]) / power[bent]
+        logs[np.isnan(self.lambdas)] = np.broadcast_to(values, logs.shape)[np.isnan(self.lambdas)]
+        return logs
 
     def inverse(self, values: Array) -> Array:
         """Undo the transformation of an array whose first axis is the rows.
@@ -131,7 +133,8 @@ class BoxCox:
         if np.isnan(power).all():
             return self.clip(values)
         with np.errstate(all="ignore"):
-            logs = np.where(power == 0, values, np.log1p(np.maximum(power * values, -1)) / power)
+            logs, bent = values + 0 * power, self.lambdas != 0
+            logs[bent] = np.log1p(np.maximum(power[bent] * logs[bent], -1)) / power[bent]
             restored = np.exp(np.minimum(logs, LOG_CEILING - np.log(unit))) * unit
         return np.where(np.isnan(power), self.clip(values), restored)
 
@@ -179,7 +182,7 @@ class BoxCox:
             return (
                 "box_cox: none, as the series has zeros, or is too short or flat. It stays ≥ 0.",
             )
-        return (f"box_cox: λ = {self.lambdas[row]:g} suits the spread best (after Guerrero).",)
+        return (f"box_cox: λ = {self.lambdas[row]:g} suits the spread best.",)
 
     def _columns(self, values: Array) -> tuple[Array, Array]:
         shape = (-1,) + (1,) * (values.ndim - 1)

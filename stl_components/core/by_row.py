@@ -24,7 +24,9 @@ def mean(values: Array) -> Array:
     total = values.sum(axis=-1)
     if not np.isnan(total).any():
         return total / max(values.shape[-1], 1)
-    return np.where(np.isnan(values), 0.0, values).sum(axis=-1) / np.maximum(count(values), 1)
+    gaps = np.isnan(values)
+    seen = values.shape[-1] - np.count_nonzero(gaps, axis=-1)
+    return np.where(gaps, 0.0, values).sum(axis=-1) / np.maximum(seen, 1)
 
 
 def variance(values: Array) -> Array:

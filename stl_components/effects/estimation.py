@@ -31,9 +31,10 @@ HALF_LIFE = {"hours": 800.0, "days": 800.0, "weeks": 2500.0, "months": 6000.0}
 HUBER = 2.0
 # A day with a large effect varies by about this share of it, and is no shock for that.
 EFFECT_SPREAD = 0.4
-ROUNDS = 3
+# In a long series one point does little to the effects, and a round less will do.
+ROUNDS, LONG_ROUNDS = 3, 2
 # What a step of the solver must gain in −2 log-likelihood, in the last round and before it.
-FINE, ROUGH = 1e-3, 0.3
+FINE, ROUGH = 0.02, 1.0
 MAD_TO_SD = 1.4826
 
 
@@ -91,10 +92,11 @@ def estimate(
     has_effects = bool(design.matrix.rules.any()) or state.own is not None
     state.regression.solve(ROUGH if has_effects else FINE)
     rows = np.arange(len(batch.values))
-    for turn in range(ROUNDS):
+    rounds = LONG_ROUNDS if plan.resolution in ("hours", "days") and has_effects else ROUNDS
+    for turn in range(rounds):
         if has_effects:
             state.reweigh(look_for_bends=turn == 1)
-            state.regression.solve(FINE if turn == ROUNDS - 1 else ROUGH)
+            state.regression.solve(FINE if turn == rounds - 1 else ROUGH)
         elif turn and not len(rows := rows[state.shocked(rows)]):
             break
         elif turn:

@@ -100,14 +100,20 @@ class Scale(BoxCox):
         )
 
     @classmethod
-    def choose(cls, batch: Batch, box_cox: float | str | None, bounds: Bounds) -> Scale:
-        """Return the scale for a batch from which the shocks are gone."""
+    def choose(
+        cls, batch: Batch, box_cox: float | str | None, bounds: Bounds, logged: bool
+    ) -> Scale:
+        """Return the scale for a batch without its shocks. If ``logged``, "auto" prefers λ = 0."""
         values, offset = batch.values, np.zeros(len(batch.values))
         if bounds != UNBOUNDED:
             distance = by_row.mean(np.minimum(values - bounds[0], bounds[1] - values))
             margin = MARGIN * np.where(distance > 0, distance, min(bounds[1] - bounds[0], 1.0))
             return cls.around(BoxCox.fit(batch, None), margin, np.zeros(len(values), bool), bounds)
-        inner = BoxCox.fit(batch, box_cox)
+        if logged and box_cox == "auto":
+            lambdas = np.where((values <= 0).any(axis=1), np.nan, 0.0)
+            inner = BoxCox(lambdas, np.ones(len(values)), ~(values < 0).any(axis=1), True)
+        else:
+            inner = BoxCox.fit(batch, box_cox)
         floored = inner.bounded
         if box_cox == "auto" and len(rows := np.flatnonzero((values <= 0).any(axis=1))):
             offset[rows] = _offsets(values[rows], batch.periods)
@@ -147,10 +153,15 @@ class Scale(BoxCox):
         bounded = self.bounded & ~(negative & self._unshifted)
         return replace(self, bounded=bounded, floored=self.floored & ~negative)
 
+    def outside(self, values: Array) -> Mask:
+        """Return the values that are too low to be transformed."""
+        shifted, power = values + self.offset[:, None], self.lambdas[:, None]
+        return ((shifted < 0) & (power > 0)) | ((shifted <= 0) & (power <= 0))
+
     def forward(self, values: Array) -> Array:
         if self.bounds != UNBOUNDED:
             return self.forward_clipped(values)
-        if (values[~self._unshifted] + self.offset[~self._unshifted, None] <= 0).any():
+        if self.offset.any() and self.outside(values)[~self._unshifted].any():
             raise OutsideScaleError("y has values far below those that its scale was chosen for.")
         return self.box_cox.forward(values + self.offset[:, None])
 

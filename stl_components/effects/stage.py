@@ -14,14 +14,15 @@ from stl_components.effects.design import Design, Plan
 from stl_components.effects.estimation import Estimate, Prior, estimate, misfit
 from stl_components.effects.fitted import FittedEffects, set_aside, starts_of
 from stl_components.effects.lenders import Loan, on_scale, shrunk_toward
-from stl_components.effects.scale import UNBOUNDED, Scale
+from stl_components.effects.scale import Scale
 from stl_components.effects.settings import Settings
 from stl_components.effects.shocks import FAR, Shocks
 from stl_components.effects.zeros import Closures
 
 # Days are logged unless the untransformed series leaves residuals this much smaller. Effects of
 # the calendar are nearly always in proportion to the level. Chosen on validation windows.
-PLAIN_GAIN = 0.97
+PLAIN_GAIN = 0.88
+COMPARED_DAYS = 560
 
 
 def fit_effects(
@@ -38,7 +39,7 @@ def fit_effects(
     scale = _choose_scale(usable, settings, plan, design)
 
     def estimated(rows: IntArray, own: Scale) -> Estimate:
-        part, prior = usable.take(rows), None
+        part, prior = usable if len(rows) == len(reasons) else usable.take(rows), None
         if borrowed is not None:
             loan = on_scale(borrowed[0], usable.values, scale, design)
             prior = Prior(loan.betas[rows], borrowed[1])
@@ -52,8 +53,12 @@ def fit_effects(
         calm = replace(calm, values=_without(calm.values, found, rows, batch.periods))
         again = _choose_scale(calm, settings, plan, design.take(rows))
         differs = ~np.isclose(again.lambdas, scale.lambdas[rows], 0, 1e-9, equal_nan=True)
-        if len(moved := np.flatnonzero(differs | (again.offset != scale.offset[rows]))):
-            rows, again = rows[moved], again.take(moved)
+        outside = again.outside(usable.values[rows])
+        differs = (differs | (again.offset != scale.offset[rows])) & ~(outside & ~found.aside[rows]).any(axis=1)
+        if len(moved := np.flatnonzero(differs)):
+            rows, again, outside = rows[moved], again.take(moved), outside[moved]
+            reasons[rows] += np.int8(FAR) * outside
+            usable.values[reasons > 0] = np.nan
             scale = _with_rows(scale, rows, again)
             found = _with_rows(found, rows, estimated(rows, again))
     reasons[found.aside] = FAR
@@ -85,33 +90,32 @@ def _choose_scale(batch: Batch, settings: Settings, plan: Plan, design: Design) 
 
     His method would take the spread that an effect causes for noise that grows with the level.
     """
-    scale = Scale.choose(batch, settings.box_cox, settings.bounds)
     daily = _is_daily(plan)
-    if settings.logged and scale.automatic:
-        lambdas = np.where(scale.plain & ~(batch.values <= 0).any(axis=1), 0.0, scale.lambdas)
-        return replace(scale, lambdas=lambdas, unit=np.ones(len(lambdas)))
-    if (
-        not scale.automatic
-        or settings.bounds != UNBOUNDED
-        or not (daily or batch.regressors is not None)
-    ):
+    scale = Scale.choose(batch, settings.box_cox, settings.bounds, daily or settings.logged)
+    compared = scale.automatic and not settings.logged and (daily or batch.regressors is not None)
+    if not compared or not len(rows := np.flatnonzero(scale.plain & (scale.lambdas < 1))):
         return scale
-    free = ~np.isnan(scale.lambdas) & scale.plain
-    if daily:
-        scale = replace(scale, lambdas=np.where(free, 0.0, scale.lambdas))
-    if len(rows := np.flatnonzero(free & (scale.lambdas < 1))):
-        own, part = scale.take(rows), batch.take(rows)
-        bent = misfit(plan, part, design.take(rows), own)
-        plain = (
-            misfit(plan, part, design.take(rows), replace(own, lambdas=own.lambdas * np.nan))
-            / own.unit
-        )
-        slope = np.exp((1 - own.lambdas) * by_row.mean(np.log(part.values / own.unit[:, None])))
-        lambdas = scale.lambdas.copy()
-        lambdas[rows[plain < (PLAIN_GAIN if daily else 1) * bent * slope]] = 1.0
-        scale = replace(scale, lambdas=lambdas)
-    size = by_row.mean(np.abs(batch.values))
-    return replace(scale, unit=Scale.unit_for(scale.lambdas, size))
+    own, part, design = scale.take(rows), batch.take(rows), design.take(rows)
+    if daily:  # The week and the regressors are enough to tell.
+        part, plan = _latest(part), replace(plan, dated=False, year=None, holidays=None, names=())
+        design = plan.design(starts_of(part), part.values.shape[1])
+    bent = misfit(plan, part, design, own)
+    plain = misfit(plan, part, design, replace(own, lambdas=own.lambdas * np.nan)) / own.unit
+    slope = np.exp((1 - own.lambdas) * by_row.mean(np.log(part.values / own.unit[:, None])))
+    lambdas = scale.lambdas.copy()
+    lambdas[rows[plain < (PLAIN_GAIN if daily else 1) * bent * slope]] = 1.0
+    unit = Scale.unit_for(lambdas, by_row.mean(np.abs(batch.values)))
+    return replace(scale, lambdas=lambdas, unit=unit)
+
+
+def _latest(batch: Batch) -> Batch:
+    """Return the last ``COMPARED_DAYS``. A row that has no value there gets its mean."""
+    values = batch.values[:, -COMPARED_DAYS:].copy()
+    empty = np.isnan(values).all(axis=1)
+    values[empty] = by_row.mean(batch.values[empty])[:, None]
+    x = None if batch.regressors is None else batch.regressors[:, -COMPARED_DAYS:]
+    starts = starts_of(batch) + batch.values.shape[1] - values.shape[1]
+    return replace(batch, values=values, regressors=x, starts=starts)
 
 
 def _without(values: Array, found: Estimate, rows: IntArray, periods: tuple[float, ...]) -> Array:
