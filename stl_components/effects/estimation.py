@@ -107,12 +107,20 @@ def estimate(
 
 
 def misfit(plan: Plan, batch: Batch, design: Design, scale: Scale) -> Array:
-    """Return the typical size of a first fit's residuals, by which scales can be compared."""
-    state = _Search(plan, batch, design, scale)
-    state.regression.solve(ROUGH)
-    # Roots, since the first fit has yet to find the days that stand out.
-    roots = np.sqrt(np.abs(state.regression.residuals)) + 0 * batch.values
-    return by_row.mean(roots) ** 2 * state.unit
+    """Return the typical size of a series' noise, by which scales can be compared.
+
+    For days it is that of the change on the week before, which the odd holiday cannot sway.
+    """
+    weekly = plan.resolution == "days" and plan.seasons
+    if weekly and batch.regressors is None:
+        rest = scale.forward(batch.values)
+    else:
+        state = _Search(plan, batch, design, scale)
+        state.regression.solve(ROUGH)
+        rest = state.regression.residuals * state.unit[:, None] + 0 * batch.values
+    if weekly:
+        rest = rest[:, round(plan.seasons[0]) :] - rest[:, : -round(plan.seasons[0])]
+    return by_row.mean(np.sqrt(np.abs(rest))) ** 2
 
 
 class _Search:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stl_components.core import by_row
 from stl_components.core.arrays import Array, Mask
 from stl_components.effects.columns import SINGLY, TOGETHER
 from stl_components.effects.design import Plan
@@ -26,6 +27,8 @@ EVIDENCE = {"hours": 0.5, "days": -0.5, "weeks": 1.0, "months": 2.0}
 NAMED_PRESUMPTION = 3.0
 # The residuals' variance counts as this many degrees of freedom toward a kind's noise.
 NOISE_PRIOR = 3.0
+# The share of an AR(1)'s excess power at low frequencies that the yearly curve is judged against.
+LINGERING = 1.0
 # A column stands out if its t passes one of these, with each point counting for at most CLIP
 # deviations. So one strange day is never enough.
 STANDS_OUT, NAMED_STANDS_OUT, CLIP = 3.9, 3.0, 3.0
@@ -60,11 +63,13 @@ def choose_penalties(regression: Regression, seen: Array, noise: Array, plan: Pl
     stands_out &= matrix.rules & SINGLY > 0
     values = np.tile(matrix.penalties, (len(noise), 1))
     noises = np.repeat(noise, len(named), axis=1)
+    lingering = _lingering(regression) if len(matrix.waves) else 1.0
     for kind in matrix.kinds.values():
         if kind.stop > kind.start and matrix.rules[kind.start] & TOGETHER:
             own = Evidence(*(field[:, kind] for field in evidence))
             needed = EVIDENCE[plan.resolution] - NAMED_PRESUMPTION * named[kind.start]
-            noises[:, kind] = own_noise = _noise(own, noise)
+            slow = kind.start >= matrix.n_sparse
+            noises[:, kind] = own_noise = _noise(own, noise * (lingering if slow else 1))
             usual = ~stands_out[:, kind]
             values[:, kind] *= _factor(own, usual, own_noise, matrix.penalties[kind], needed)
     outstanding = np.zeros(values.shape)
@@ -76,6 +81,16 @@ def choose_penalties(regression: Regression, seen: Array, noise: Array, plan: Pl
     variances = np.where(matrix.parts == "season", 0.0, noises / precision)
     shares = np.where(matrix.parts == "season", 0.0, information / precision)
     return Penalties(values, variances, outstanding, _sum(shares))
+
+
+def _lingering(regression: Regression) -> Array:
+    """Return how many times more than white noise the residuals vary over weeks and months."""
+    limit = np.abs(regression.residuals).mean(axis=1, keepdims=True) * CLIP
+    rest = np.clip(regression.residuals, -limit, limit) * (regression.weights > 0)
+    lag = max(round(1 / regression.step_days), 1)
+    echo = by_row.ratio(np.einsum("rn,rn->r", rest[:, lag:], rest[:, :-lag]), np.einsum("rn,rn->r", rest, rest))
+    echo = np.clip(echo, 0.0, 0.9)[:, None]
+    return 1 + LINGERING * 2 * echo / (1 - echo)
 
 
 def _noise(evidence: Evidence, usual: Array) -> Array:

@@ -21,7 +21,7 @@ from stl_components.effects.zeros import Closures
 
 # Days are logged unless the untransformed series leaves residuals this much smaller. Effects of
 # the calendar are nearly always in proportion to the level. Chosen on validation windows.
-PLAIN_GAIN = 0.88
+PLAIN_GAIN = 0.95
 COMPARED_DAYS = 560
 
 
