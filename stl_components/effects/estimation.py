@@ -106,10 +106,10 @@ def estimate(
     return found if prior is None else replace(found, betas=found.betas + prior.betas)
 
 
-def misfit(plan: Plan, batch: Batch, design: Design, scale: Scale) -> Array:
-    """Return the typical size of a series' noise, by which scales can be compared.
+def first_noise(plan: Plan, batch: Batch, design: Design, scale: Scale) -> Array:
+    """Return a first estimate of each point's noise, by which scales can be compared.
 
-    For days it is that of the change on the week before, which the odd holiday cannot sway.
+    For days it is the change on the week before, which leaves the calendar to the odd point.
     """
     weekly = plan.resolution == "days" and plan.seasons
     if weekly and batch.regressors is None:
@@ -120,7 +120,7 @@ def misfit(plan: Plan, batch: Batch, design: Design, scale: Scale) -> Array:
         rest = state.regression.residuals * state.unit[:, None] + 0 * batch.values
     if weekly:
         rest = rest[:, round(plan.seasons[0]) :] - rest[:, : -round(plan.seasons[0])]
-    return by_row.mean(np.sqrt(np.abs(rest))) ** 2
+    return rest
 
 
 class _Search:

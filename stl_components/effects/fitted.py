@@ -205,19 +205,17 @@ class FittedEffects:
         """Return the series that the method sees, in the units of the scale's Box-Cox part."""
         scale, total = self.scale, self.total(None)
         values = np.where(self.shocks.reasons > 0, np.nan, self.values)
-        changed = ~scale.plain | np.any(total + np.zeros((len(values), 1)), axis=1)
-        if changed.any():
-            moved = scale.forward(values) - total
-            moved = replace(scale.inner, bounded=~np.isnan(scale.inner.lambdas)).inverse(moved)
-            values = np.where(changed[:, None], moved, values)
-        else:
-            scale.forward(values)  # It refuses what has no transform.
+        moved, begins_late = scale.forward(values) - total, np.isnan(values[:, 0])
         cycle = round(max(self.plan.seasons, default=1))
-        for row in np.flatnonzero(np.isnan(values[:, 0])):  # Every model starts from a value.
-            values[row, 0] = next(
-                v[~np.isnan(v)][0] for v in (values[row, ::cycle], values[row]) if by_row.count(v)
-            )
-        return values
+        for row in np.flatnonzero(begins_late):  # Every model starts from a value.
+            seen = np.flatnonzero(~np.isnan(moved[row]))
+            first = next(iter(seen[seen % cycle == 0]), seen[0])
+            moved[row, 0] = moved[row, first] - self.slope[row] * first
+        changed = ~scale.plain | np.any(total + np.zeros((len(values), 1)), axis=1)
+        if not (changed | begins_late).any():
+            return values
+        moved = replace(scale.inner, bounded=~np.isnan(scale.inner.lambdas)).inverse(moved)
+        return np.where(changed[:, None] | np.isnan(values), moved, values)
 
     def errors(self, future: Future) -> Uncertainty:
         """Return the forecast errors that come from the effects' own."""

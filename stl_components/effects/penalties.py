@@ -27,8 +27,8 @@ EVIDENCE = {"hours": 0.5, "days": -0.5, "weeks": 1.0, "months": 2.0}
 NAMED_PRESUMPTION = 3.0
 # The residuals' variance counts as this many degrees of freedom toward a kind's noise.
 NOISE_PRIOR = 3.0
-# The share of an AR(1)'s excess power at low frequencies that the yearly curve is judged against.
-LINGERING = 1.0
+# The yearly curve is judged against this many times an AR(1)'s excess power at low frequencies.
+LINGERING = 2.0
 # A column stands out if its t passes one of these, with each point counting for at most CLIP
 # deviations. So one strange day is never enough.
 STANDS_OUT, NAMED_STANDS_OUT, CLIP = 3.9, 3.0, 3.0
@@ -88,7 +88,9 @@ def _lingering(regression: Regression) -> Array:
     limit = np.abs(regression.residuals).mean(axis=1, keepdims=True) * CLIP
     rest = np.clip(regression.residuals, -limit, limit) * (regression.weights > 0)
     lag = max(round(1 / regression.step_days), 1)
-    echo = by_row.ratio(np.einsum("rn,rn->r", rest[:, lag:], rest[:, :-lag]), np.einsum("rn,rn->r", rest, rest))
+    echo = by_row.ratio(
+        np.einsum("rn,rn->r", rest[:, lag:], rest[:, :-lag]), np.einsum("rn,rn->r", rest, rest)
+    )
     echo = np.clip(echo, 0.0, 0.9)[:, None]
     return 1 + LINGERING * 2 * echo / (1 - echo)
 

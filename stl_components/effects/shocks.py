@@ -22,7 +22,7 @@ KEPT, FAR, ZERO, CLOSED, DISCONTINUED, KNOWN = range(6)
 # of M3, Tourism, M4 Hourly and daily business data, clean and spoilt.
 LIMITS = {
     "hours": (10.0, 14.0, 7.0, 5.0, 14.0),
-    "days": (4.5, 8.0, 4.0, 2.0, 5.5),
+    "days": (5.5, 8.0, 4.5, 2.8, 7.0),
     "longer": (4.8, 5.5, 3.0, 2.1, 7.5),
 }
 # A shock is large from this share of the level. A smaller last step is more often real than not.
@@ -33,7 +33,6 @@ LEAST_POINTS = 12
 LASTING = {"hours": 12, "days": 5, "longer": 3}
 # Two shifts make a hole if they leave less than this share of the first.
 CANCEL = 0.35
-MOST_SHIFTS = 99
 # Errors below this share of a series' range are no shocks, however exact the rest is.
 NEGLIGIBLE = 1e-3
 # A point is also compared with those at its time of this many cycles on each side.
@@ -141,8 +140,6 @@ def search(
     # In a series that is exact between its steps, such as a price, the steps are the noise.
     events = np.count_nonzero(shifts, axis=1) + (np.diff(aside, prepend=0) > 0).sum(axis=1)
     usual = (models[:, 1] <= (NEGLIGIBLE * ranges) ** 2) & (events > 3)
-    # A level that has jumped again and again moves by jumps, and the models should see that.
-    shifts[np.count_nonzero(shifts, axis=1) > MOST_SHIFTS] = 0.0
     usual |= 2 * aside.sum(axis=1) > by_row.count(values)
     aside[usual] = shifts[usual] = 0.0
     return Found(aside > 0, shifts, *models.T)

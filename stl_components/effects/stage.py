@@ -10,8 +10,9 @@ import numpy as np
 from stl_components.core import by_row
 from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.batch import Batch
+from stl_components.decomposition.smoothing import median
 from stl_components.effects.design import Design, Plan
-from stl_components.effects.estimation import Estimate, Prior, estimate, misfit
+from stl_components.effects.estimation import Estimate, Prior, estimate, first_noise
 from stl_components.effects.fitted import FittedEffects, set_aside, starts_of
 from stl_components.effects.lenders import Loan, on_scale, shrunk_toward
 from stl_components.effects.scale import Scale
@@ -21,8 +22,10 @@ from stl_components.effects.zeros import Closures
 
 # Days are logged unless the untransformed series leaves residuals this much smaller. Effects of
 # the calendar are nearly always in proportion to the level. Chosen on validation windows.
-PLAIN_GAIN = 0.95
+PLAIN_GAIN = 0.97
 COMPARED_DAYS = 560
+# Four standard deviations, in median sizes.
+FAR_OUT = 6.0
 
 
 def fit_effects(
@@ -54,7 +57,9 @@ def fit_effects(
         again = _choose_scale(calm, settings, plan, design.take(rows))
         differs = ~np.isclose(again.lambdas, scale.lambdas[rows], 0, 1e-9, equal_nan=True)
         outside = again.outside(usable.values[rows])
-        differs = (differs | (again.offset != scale.offset[rows])) & ~(outside & ~found.aside[rows]).any(axis=1)
+        differs = (differs | (again.offset != scale.offset[rows])) & ~(
+            outside & ~found.aside[rows]
+        ).any(axis=1)
         if len(moved := np.flatnonzero(differs)):
             rows, again, outside = rows[moved], again.take(moved), outside[moved]
             reasons[rows] += np.int8(FAR) * outside
@@ -99,13 +104,20 @@ def _choose_scale(batch: Batch, settings: Settings, plan: Plan, design: Design) 
     if daily:  # The week and the regressors are enough to tell.
         part, plan = _latest(part), replace(plan, dated=False, year=None, holidays=None, names=())
         design = plan.design(starts_of(part), part.values.shape[1])
-    bent = misfit(plan, part, design, own)
-    plain = misfit(plan, part, design, replace(own, lambdas=own.lambdas * np.nan)) / own.unit
+    scales = own, replace(own, lambdas=own.lambdas * np.nan)
+    bent, plain = _spreads(*(first_noise(plan, part, design, one) for one in scales))
+    plain /= own.unit
     slope = np.exp((1 - own.lambdas) * by_row.mean(np.log(part.values / own.unit[:, None])))
     lambdas = scale.lambdas.copy()
     lambdas[rows[plain < (PLAIN_GAIN if daily else 1) * bent * slope]] = 1.0
     unit = Scale.unit_for(lambdas, by_row.mean(np.abs(batch.values)))
     return replace(scale, lambdas=lambdas, unit=unit)
+
+
+def _spreads(*noises: Array) -> list[Array]:
+    """Return the root mean square of each, without the points that are far out in all."""
+    far = np.all([np.abs(one) > FAR_OUT * median(np.abs(one)) for one in noises], axis=0)
+    return [np.sqrt(by_row.mean(np.where(far, np.nan, one**2))) for one in noises]
 
 
 def _latest(batch: Batch) -> Batch:

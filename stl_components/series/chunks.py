@@ -171,8 +171,10 @@ def split(
     zeros = launches(history, series, firsts, lasts) - firsts if late_start else 0 * firsts
     firsts = firsts + zeros
     lengths = lasts - firsts + 1
-    widths = padded_lengths(lengths) if padded else lengths
     which = layout.which[layout.instance_of(series)]
+    # Only days and shorter steps come in so many lengths, and are long enough not to mind.
+    fine = np.array([padded and _is_fine(calendar) for calendar in layout.calendars])
+    widths = np.where(fine[which], padded_lengths(lengths), lengths)
     reader = Reader(history)
     if baselines is None and history.encoding is not None and history.table is not None:
         usual = history.encoding.baselines(history.table, history.bounds)
@@ -205,6 +207,10 @@ def split(
                 noted = notes + chunk.notes + _launch_notes(zeros[rows])
                 chunks.append(replace(chunk, batch=batch, notes=noted, fit_length=fit_length))
     return chunks
+
+
+def _is_fine(calendar: Calendar) -> bool:
+    return calendar.kind in ("business", "open") or len(index_periods(calendar) or ()) > 1
 
 
 def padded_lengths(lengths: IntArray) -> IntArray:

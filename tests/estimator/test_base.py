@@ -207,7 +207,7 @@ def test_verbose_shows_progress(capsys):
 
 
 X = pd.DataFrame({"price": np.arange(60.0) % 7, "sky": ["rain", "sun", "sun"] * 20}, FULL.index)
-DRIVEN = FULL + 10 * (X["price"] + (X["sky"] == "sun")).rename("sales")
+DRIVEN = FULL + 10 * (X["price"] + (X["sky"] == "rain")).rename("sales")
 
 
 def test_regressors_are_needed_only_at_the_horizon():

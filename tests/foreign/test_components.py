@@ -107,8 +107,8 @@ def test_a_frozen_update_is_never_stale(y, trend, kept):
 
 
 def test_a_frozen_update_keeps_a_fitted_line(y):
-    forecaster = STLComponentForecaster(TrendForecaster(), remainder="drop").fit(y[:91])
-    before = forecaster.predict(YEAR + 5)
+    forecaster = STLComponentForecaster(TrendForecaster(), remainder="drop", shocks=False)
+    before = forecaster.fit(y[:91]).predict(YEAR + 5)
     assert_allclose(forecaster.update(y[91:] + 50, update_params=False).predict(YEAR), before)
 
 

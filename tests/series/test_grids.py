@@ -14,6 +14,7 @@ from stl_components.errors import ClosedTimeWarning
 from stl_components.series.chunks import spread
 from stl_components.series.history import History
 from stl_components.series.opening import find_openings
+from tests.samples import plain
 
 pytestmark = pytest.mark.filterwarnings("error::stl_components.errors.ClosedTimeWarning")
 
@@ -115,7 +116,7 @@ def test_replicas_and_regressors_keep_their_rows(kind):
     y = noisy(truth)[:-h]
     forecast = STLComponentForecaster(sp=sp).fit(y, X).predict(truth.index[-h:], X)
     assert (forecast - truth[-h:]).abs().max() < 4
-    replicas = BaggedForecaster(n_members=3, sp=sp, random_state=0).fit(y).replicas_
+    replicas = plain(BaggedForecaster(n_members=3, sp=sp, random_state=0)).fit(y).replicas_
     # Only the hour that the clock repeats has another row's value.
     assert (~np.isclose(replicas[0], y)).sum() == 2 * ("autumn" in kind)
 

@@ -83,6 +83,7 @@ def test_a_frozen_update_keeps_lambda_and_the_components_sum(main, y):
 def test_only_the_series_that_leaves_its_scale_is_refitted(main, y):
     growing = np.exp(y / 20)
     both = pd.DataFrame({"kept": growing, "closed": growing.mask(np.arange(96) == 95, -1)})
+    main.set_params(shocks=False)
     with pytest.warns(FallbackWarning, match="fitted afresh. Series: 'closed'"):
         found = main.fit(both[:90]).update(both[90:], update_params=False).predict(YEAR)
     assert_allclose(found["closed"], main.fit(both["closed"]).predict(YEAR))
