@@ -119,7 +119,7 @@ class BoxCox:
             return values
         with np.errstate(all="ignore"):
             logs = np.log(np.maximum(values / unit, np.where(power > 0, 0.0, TINY)))
-            bent = self.lambdas != 0
+            bent = _some(self.lambdas != 0)
             logs[bent] = np.expm1(power[bent] * logs[bent]) / power[bent]
         logs[np.isnan(self.lambdas)] = np.broadcast_to(values, logs.shape)[np.isnan(self.lambdas)]
         return logs
@@ -133,7 +133,7 @@ class BoxCox:
         if np.isnan(power).all():
             return self.clip(values)
         with np.errstate(all="ignore"):
-            logs, bent = values + 0 * power, self.lambdas != 0
+            logs, bent = values + 0 * power, _some(self.lambdas != 0)
             logs[bent] = np.log1p(np.maximum(power[bent] * logs[bent], -1)) / power[bent]
             restored = np.exp(np.minimum(logs, LOG_CEILING - np.log(unit))) * unit
         return np.where(np.isnan(power), self.clip(values), restored)
@@ -191,6 +191,10 @@ class BoxCox:
 
 # The argument ``box_cox``, or the transformation that an earlier stage has chosen.
 ScaleChoice = BoxCox | float | str | None
+
+
+def _some(rows: Mask) -> Mask | slice:
+    return slice(None) if rows.all() else rows
 
 
 def guerrero(values: Array, block: int) -> Array:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import accumulate
+from typing import get_args
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from stl_components.core.arrays import Array, IntArray, Mask, Periods
 from stl_components.core.calendar import Calendar
@@ -28,7 +30,7 @@ from stl_components.saving import saved
 # A fitted model keeps the holidays of this many years after its data.
 YEARS_AHEAD = 3
 # Designs of up to this many steps are cached: the chunks of a panel, and its updates, share them.
-LONGEST_CACHED = 20_000
+SHORT, LONGEST_CACHED = 4000, 200_000
 YEARLY = "yearly curve"
 
 
@@ -80,7 +82,10 @@ class Plan:
         """Return the columns for rows of n steps from these positions on."""
         positions, firsts = shared_positions(starts, n)
         if len(positions) == positions[-1] - positions[0] + 1 <= LONGEST_CACHED:
-            return Design(_cached_matrix(self, int(positions[0]), len(positions)), firsts, n)
+            # Calendars of periods are equal whatever their frequency.
+            freq = str(getattr(self.calendar, "freq", None))
+            cached = _many_matrices if len(positions) <= SHORT else _few_matrices
+            return Design(cached(self, freq, int(positions[0]), len(positions)), firsts, n)
         return Design(_matrix(self, positions), firsts, n)
 
     def kinds(self, timeline: Timeline) -> Iterator[Columns]:
@@ -124,6 +129,14 @@ class Matrix:
     def sparse(self) -> tuple[IntArray, IntArray, Array]:
         """The sparse columns, as the kernels take them."""
         return self.bounds, self.times, self.values
+
+    @cached_property
+    def _by_part(self) -> dict[str, Mask]:
+        return {part: self.parts == part for part in get_args(Part)}
+
+    def of_part(self, part: str) -> Mask:
+        """Return which columns go to a part."""
+        return self._by_part[part]
 
     def of_kinds(self, *kinds: str) -> Mask:
         """Return which columns are of these kinds."""
@@ -172,21 +185,25 @@ class Design:
         return total
 
 
-@lru_cache(maxsize=32)
-def _cached_matrix(plan: Plan, first: int, count: int) -> Matrix:
+def _unbroken_matrix(plan: Plan, freq: str, first: int, count: int) -> Matrix:
     return _matrix(plan, first + np.arange(count))
+
+
+_many_matrices, _few_matrices = (lru_cache(size)(_unbroken_matrix) for size in (128, 2))
 
 
 def _matrix(plan: Plan, positions: IntArray) -> Matrix:
     timeline, length = Timeline.of(plan.calendar, positions, plan.step_days), len(positions)
     kinds = list(plan.kinds(timeline))
     edges = [0, *accumulate(len(kind.names) for kind in kinds)]
-    each = [(k.columns + edge) * length + k.steps for k, edge in zip(kinds, edges, strict=False)]
-    cells, which = np.unique(np.concatenate([np.zeros(0, int), *each]), return_inverse=True)
-    values = np.bincount(which, np.concatenate([[], *(kind.values for kind in kinds)]))
-    kept = np.abs(values) > 1e-9
-    columns, times = np.divmod(cells[kept], length)
-    bounds = np.searchsorted(columns, np.arange(edges[-1] + 1))
+    none = np.zeros(0, dtype=np.int64)
+    steps = np.concatenate([none, *(kind.steps for kind in kinds)])
+    columns = np.concatenate([none, *(k.columns + e for k, e in zip(kinds, edges, strict=False))])
+    values = np.concatenate([np.zeros(0), *(kind.values for kind in kinds)])
+    sparse = csc_array((values, (steps, columns)), shape=(length, max(edges[-1], 1)))
+    sparse.data[np.abs(sparse.data) <= 1e-9] = 0.0
+    sparse.eliminate_zeros()
+    bounds, times = sparse.indptr[: edges[-1] + 1].astype(np.int64), sparse.indices.astype(np.int64)
 
     slices = {kind.kind: slice(*edges[k : k + 2]) for k, kind in enumerate(kinds)}
     names, sizes = [name for kind in kinds for name in kind.names], np.diff(edges)
@@ -206,6 +223,4 @@ def _matrix(plan: Plan, positions: IntArray) -> Matrix:
     penalties[(parts != "season") | (rules == TOGETHER)] *= plan.steps_a_day
     by_column = slices, tuple(names), parts, penalties, rules
     days = timeline.days_of_year()
-    return Matrix(
-        timeline, bounds, times, values[kept].astype(float), waves, harmonics, days, *by_column
-    )
+    return Matrix(timeline, bounds, times, sparse.data, waves, harmonics, days, *by_column)

@@ -18,6 +18,7 @@ from stl_components.effects.design import Design, Plan
 from stl_components.effects.own_columns import OwnColumns
 from stl_components.effects.penalties import choose_penalties
 from stl_components.effects.regressors import RegressorEffects
+from stl_components.effects.rows import with_rows
 from stl_components.effects.scale import Scale
 from stl_components.effects.solver import Regression
 
@@ -82,16 +83,34 @@ def estimate(
     prior: Prior | None = None,
 ) -> Estimate:
     """Estimate every effect of a batch on this scale. With ``screen``, look for shocks too."""
-    taken: Array | float = 0.0
     if prior is not None:
-        matrix, fixed = design.matrix, prior.fixed
         taken = design.combine(prior.betas) + prior.other
-        penalties, rules = np.where(fixed, np.inf, matrix.penalties), matrix.rules * ~fixed
-        design = replace(design, matrix=replace(matrix, penalties=penalties, rules=rules))
-    state = _Search(plan, batch, design, scale, taken)
-    has_effects = bool(design.matrix.rules.any()) or state.own is not None
+        state = _searched(_Search(plan, batch, _without(design, prior.fixed), scale, taken), screen)
+        found = state.result(scale.bounded)
+        return replace(found, betas=found.betas + prior.betas)
+    doubtful = plan.resolution == "months" and plan.dated and batch.regressors is None
+    if not doubtful or plan.holidays is not None or plan.year is not None:
+        return _searched(_Search(plan, batch, design, scale), screen).result(scale.bounded)
+    # Most monthly series show nothing of the calendar, and are done sooner without it.
+    state = _Search(plan, batch, _without(design, design.matrix.of_part("calendar")), scale)
+    found = _searched(state, screen).result(scale.bounded)
+    if len(rows := np.flatnonzero(state.would_use(design))):
+        state = _Search(plan, batch.take(rows), design.take(rows), scale.take(rows))
+        found = with_rows(found, rows, _searched(state, screen).result(scale.bounded[rows]))
+    return found
+
+
+def _without(design: Design, fixed: Mask) -> Design:
+    matrix = design.matrix
+    penalties, rules = np.where(fixed, np.inf, matrix.penalties), matrix.rules * ~fixed
+    return replace(design, matrix=replace(matrix, penalties=penalties, rules=rules))
+
+
+def _searched(state: _Search, screen: bool) -> _Search:
+    plan = state.plan
+    has_effects = bool(state.regression.design.matrix.rules.any()) or state.own is not None
     state.regression.solve(ROUGH if has_effects else FINE)
-    rows = np.arange(len(batch.values))
+    rows = np.arange(len(state.seen))
     rounds = LONG_ROUNDS if plan.resolution in ("hours", "days") and has_effects else ROUNDS
     for turn in range(rounds):
         if has_effects:
@@ -102,8 +121,7 @@ def estimate(
         elif turn:
             state.solve_rows(rows)
         state.look_for_shocks(rows, screen, wary=turn > 0)
-    found = state.result(scale.bounded)
-    return found if prior is None else replace(found, betas=found.betas + prior.betas)
+    return state
 
 
 def first_noise(plan: Plan, batch: Batch, design: Design, scale: Scale) -> Array:
@@ -134,10 +152,10 @@ class _Search:
         self.plan, self.batch = plan, batch
         (rows, n), matrix = batch.values.shape, design.matrix
         self.seen = (~np.isnan(batch.values)).astype(float)
-        low, high = np.nanmin(batch.values, axis=1), np.nanmax(batch.values, axis=1)
+        low, high = np.fmin.reduce(batch.values, axis=1), np.fmax.reduce(batch.values, axis=1)
         flat = high - low <= by_row.ROUNDING * np.abs(high)
         self.unit = np.where(flat, 1.0, high - low)
-        y = np.nan_to_num((batch.values - low[:, None]) * (~flat / self.unit)[:, None])
+        y = np.fmax((batch.values - low[:, None]) * (~flat / self.unit)[:, None], 0.0)
         half_life = HALF_LIFE.get(plan.resolution, np.inf)
         self.recency = 0.5 ** (np.arange(n)[::-1] * plan.step_days / half_life)
         first = STIFFNESS.get(plan.resolution, FIRST_STIFFNESS) * plan.steps_a_day**2
@@ -194,7 +212,7 @@ class _Search:
             chosen = choose_penalties(regression, self.seen, noise, self.plan)
             regression.penalties[:, :shared] = chosen.values
             self.variances, self.freedom = chosen.variances, chosen.freedom
-            named = regression.betas[:, :shared] * (matrix.parts == "holidays")
+            named = regression.betas[:, :shared] * (matrix.of_part("holidays"))
             sizes = np.maximum(named**2, chosen.outstanding**2)
             self.special = np.sqrt(regression.design.largest(sizes))
         if self.own is not None:
@@ -230,6 +248,14 @@ class _Search:
         if len(shifted):
             self.solve_rows(shifted, ROUGH)
 
+    def would_use(self, design: Design) -> Mask:
+        """Return the rows that have evidence for an effect of a fuller design. It ends a search."""
+        self.regression.solve(ROUGH)
+        self.regression.design = design
+        self.reweigh(look_for_bends=False)
+        penalties = self.regression.penalties[:, : self.regression.n_shared]
+        return np.asarray(np.isfinite(penalties[:, design.matrix.of_part("calendar")]).any(axis=1))
+
     def shocked(self, rows: IntArray) -> Mask:
         """Return which of these rows have a shock."""
         return np.asarray((self.aside[rows] | (self.regression.breaks[rows] != 0)).any(axis=1))
@@ -247,7 +273,7 @@ class _Search:
         regression, shared, unit = self.regression, self.regression.n_shared, self.unit[:, None]
         betas, noise, regressors = regression.betas * unit, self.noise * self.unit**2, None
         # The solver's own error must not pass for an effect in a series that is exact without any.
-        effects = np.flatnonzero(regression.design.matrix.parts != "season")
+        effects = np.flatnonzero(~regression.design.matrix.of_part("season"))
         idle = np.abs(regression.betas[:, effects]).max(axis=1, initial=0.0) < shocks.NEGLIGIBLE
         betas[np.ix_(idle, effects)] = self.variances[idle] = self.freedom[idle] = 0.0
         if self.own is not None:
@@ -264,8 +290,8 @@ class _Search:
             self.variances * unit**2,
             slope,
             noise,
-            self.freedom,
-            self.aside,
+            self.freedom.copy(),
+            self.aside.copy(),
             regression.breaks * unit,
             regressors,
         )

@@ -147,12 +147,20 @@ class FittedEffects:
         """Return ``betas`` or ``variances`` for all of a design's columns, or those of one part."""
         full = np.zeros((len(values), len(design.matrix.names)))
         full[:, self.columns] = values
-        return full if part is None else full * (design.matrix.parts == part)
+        return full if part is None else full * design.matrix.of_part(part)
 
     def parts(self, future: Future | None) -> dict[str, Array]:
         """Return the effects of the calendar, holidays, borrowed seasons and each regressor."""
+        parts = self._dated_parts(future)
+        if self.regressors is not None and not self.settings.forward:
+            parts |= self.regressors.parts(self.x if future is None else future.regressors)
+        return parts
+
+    def _dated_parts(self, future: Future | None) -> dict[str, Array]:
         parts = {}
-        if self.has_dates:
+        if self.plan.holidays is not None or (
+            self.has_dates and (self.variances.any() or self.loan)
+        ):
             design = self.design(future)
             for part in ("calendar", "holidays")[: 1 + (self.plan.holidays is not None)]:
                 parts[part] = design.combine(self.every(design, self.betas, part))
@@ -161,8 +169,6 @@ class FittedEffects:
             for period in self.plan.seasons:
                 lent = self.loan.betas * design.matrix.of_kinds(season_kind(period))
                 parts[season_kind(period)] = design.combine(lent)
-        if self.regressors is not None and not self.settings.forward:
-            parts |= self.regressors.parts(self.x if future is None else future.regressors)
         return parts
 
     def on_trend(self, future: Future | None) -> Array | float:
@@ -177,7 +183,10 @@ class FittedEffects:
 
     def total(self, future: Future | None) -> Array | float:
         """Return how far the series lies above the one that the method sees."""
-        return sum(self.parts(future).values(), self.on_trend(future))
+        total = sum(self._dated_parts(future).values(), self.on_trend(future))
+        if self.regressors is None or self.settings.forward:
+            return total
+        return total + self.regressors.total(self.x if future is None else future.regressors)
 
     def closed(self, future: Future | None) -> dict[str, Mask]:
         """Return the steps that are exactly zero, by the part that makes them so."""
@@ -205,15 +214,16 @@ class FittedEffects:
         """Return the series that the method sees, in the units of the scale's Box-Cox part."""
         scale, total = self.scale, self.total(None)
         values = np.where(self.shocks.reasons > 0, np.nan, self.values)
-        moved, begins_late = scale.forward(values) - total, np.isnan(values[:, 0])
+        changed = ~scale.plain | np.any(total + np.zeros((len(values), 1)), axis=1)
+        begins_late = np.isnan(values[:, 0])
+        if not (changed | begins_late).any():
+            return values
+        moved = scale.forward(values) - total
         cycle = round(max(self.plan.seasons, default=1))
         for row in np.flatnonzero(begins_late):  # Every model starts from a value.
             seen = np.flatnonzero(~np.isnan(moved[row]))
             first = next(iter(seen[seen % cycle == 0]), seen[0])
             moved[row, 0] = moved[row, first] - self.slope[row] * first
-        changed = ~scale.plain | np.any(total + np.zeros((len(values), 1)), axis=1)
-        if not (changed | begins_late).any():
-            return values
         moved = replace(scale.inner, bounded=~np.isnan(scale.inner.lambdas)).inverse(moved)
         return np.where(changed[:, None] | np.isnan(values), moved, values)
 
@@ -282,7 +292,7 @@ class FittedEffects:
             return self.extend(batch)
         n, starts, plan = batch.values.shape[1], starts_of(batch), self.plan
         if plan.calendar is not None:
-            same = np.isclose(step_days(batch.calendar, int(starts[0])), plan.step_days, 0.02)
+            same = np.isclose(step_days(batch.calendar), plan.step_days, 0.02)
             if not same and plan.holidays is not None:
                 raise ValueError(
                     "The model has holidays, so y needs dates of the fitted frequency."

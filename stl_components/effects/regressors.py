@@ -52,7 +52,16 @@ class RegressorEffects:
 
     def total(self, regressors: Array | None) -> Array | float:
         """Return the sum of all effects, which is zero without regressors."""
-        return sum(self.parts(regressors).values())
+        if regressors is None or not self.names:
+            return 0.0
+        k = len(self.names)
+        total = (regressors @ self.coefficients[:, :k, None])[..., 0]
+        for j in np.flatnonzero(~np.isnan(self.knots).all(axis=0)):
+            total += (
+                hinges(regressors[..., j], self.knots[:, j, None])
+                * self.coefficients[:, k + j, None]
+            )
+        return total - (self.coefficients * self.origins).sum(axis=1, keepdims=True)
 
     def above_mean(self, regressors: Array) -> Array:
         """Return the total effect less its mean over the history."""

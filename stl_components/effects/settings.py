@@ -60,7 +60,7 @@ class Settings:
     def plan(self, batch: Batch, holidays: Holidays | None) -> tuple[Plan, Periods]:
         """Return the plan, and the periods that are left to the decomposer."""
         n, periods = batch.values.shape[1], batch.periods
-        days = 0.0 if batch.starts is None else step_days(batch.calendar, int(batch.starts[0]))
+        days = 0.0 if batch.starts is None else step_days(batch.calendar)
         fineness = resolution(days)
         if fineness == "undated":
             if holidays is not None or self.calendar is True:

@@ -135,6 +135,8 @@ def search(
         shifts,
         models,
     )
+    if not (aside.any() or shifts.any()):
+        return Found(aside > 0, shifts, *models.T)
     for row in np.flatnonzero(np.count_nonzero(shifts, axis=1) > 1):
         _join_cancelling(values[row], aside[row], shifts[row], n // 3)
     # In a series that is exact between its steps, such as a price, the steps are the noise.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +10,6 @@ from stl_components.core.arrays import Array, IntArray
 from stl_components.effects.design import Design
 from stl_components.effects.timeline import YEAR
 from stl_components.kernels.regression import remove_levels, solve_rows, weigh_columns
-
-
-class Evidence(NamedTuple):
-    """What the data say of each column, (rows, columns). See ``weigh_columns``."""
-
-    score: Array
-    information: Array
-    disagreement: Array
-    freedom: Array
-    clipped: Array
-    plain: Array
-    squares: Array
 
 
 @dataclass(eq=False)
@@ -100,8 +87,8 @@ class Regression:
         shares[:, self.n_shared :] = self.own_visible
         return shares
 
-    def weigh(self, seen: Array, limits: Array, wanted: IntArray) -> Evidence:
-        """Return the evidence on the shared columns."""
+    def weigh(self, seen: Array, limits: Array, wanted: IntArray) -> Array:
+        """Return the evidence on the shared columns; see ``weigh_columns``."""
         matrix, found = self.design.matrix, np.zeros((7, len(self.y), self.n_shared))
         weigh_columns(
             self.residuals,
@@ -119,7 +106,7 @@ class Regression:
             np.empty(366),
             found,
         )
-        return Evidence(*found)
+        return found
 
 
 def beyond_level(x: Array, weights: Array, stiffness: Array) -> Array:

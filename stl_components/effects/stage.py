@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from stl_components.effects.design import Design, Plan
 from stl_components.effects.estimation import Estimate, Prior, estimate, first_noise
 from stl_components.effects.fitted import FittedEffects, set_aside, starts_of
 from stl_components.effects.lenders import Loan, on_scale, shrunk_toward
+from stl_components.effects.rows import with_rows
 from stl_components.effects.scale import Scale
 from stl_components.effects.settings import Settings
 from stl_components.effects.shocks import FAR, Shocks
@@ -64,8 +64,8 @@ def fit_effects(
             rows, again, outside = rows[moved], again.take(moved), outside[moved]
             reasons[rows] += np.int8(FAR) * outside
             usable.values[reasons > 0] = np.nan
-            scale = _with_rows(scale, rows, again)
-            found = _with_rows(found, rows, estimated(rows, again))
+            scale = with_rows(scale, rows, again)
+            found = with_rows(found, rows, estimated(rows, again))
     reasons[found.aside] = FAR
     loan = None if borrowed is None else on_scale(borrowed[0], usable.values, scale, design)
     if loan is not None and found.regressors is not None:
@@ -76,13 +76,10 @@ def fit_effects(
     fitted = FittedEffects.of(
         batch, settings, plan, scale, found, Shocks.of(reasons, found.shifts), closures, loan
     )
-    if (scale.lambdas > 0).any():
-        lowest = np.nanmin(
-            scale.forward(np.where(reasons > 0, np.nan, batch.values)) - fitted.total(None), axis=1
-        )
-        fitted = replace(
-            fitted, scale=replace(scale, raw=(scale.lambdas > 0) & (scale.lambdas * lowest < -1))
-        )
+    if (scale.lambdas > 0).any() and np.any(total := fitted.total(None)):
+        rest = scale.forward(np.where(reasons > 0, np.nan, batch.values)) - total
+        raw = (scale.lambdas > 0) & (scale.lambdas * np.nanmin(rest, axis=1) < -1)
+        fitted = replace(fitted, scale=replace(scale, raw=raw))
     return fitted
 
 
@@ -140,16 +137,3 @@ def _without(values: Array, found: Estimate, rows: IntArray, periods: tuple[floa
         blanked[max(first, 0) : first + block * (first < step)] = np.nan
         values[row] = blanked if by_row.count(blanked) >= 2 * block else values[row]
     return values
-
-
-def _with_rows(whole: Any, rows: IntArray, part: Any) -> Any:
-    """Return a dataclass of arrays by row, with these rows taken from another."""
-    changes = {}
-    for field in fields(whole):
-        value = getattr(whole, field.name)
-        if isinstance(value, np.ndarray):
-            changes[field.name] = value.copy()
-            changes[field.name][rows] = getattr(part, field.name)
-        elif hasattr(value, "__dataclass_fields__"):
-            changes[field.name] = _with_rows(value, rows, getattr(part, field.name))
-    return replace(whole, **changes)

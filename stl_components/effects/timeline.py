@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -28,7 +29,7 @@ def years_of(days: IntArray) -> IntArray:
     return months_of(days) // 12 + 1970
 
 
-def step_days(calendar: Calendar | None, position: int) -> float:
+def step_days(calendar: Calendar | None) -> float:
     """Return the mean length of a step in days, or 0 if the steps are no dates."""
     if calendar is None or calendar.kind in ("integer", "elapsed"):
         return 0.0
@@ -38,11 +39,17 @@ def step_days(calendar: Calendar | None, position: int) -> float:
         return calendar.step / calendar.day_length
     if calendar.kind == "business":
         return calendar.step * 7 / calendar.weekmask.count("1")
-    near = np.diff(wall_seconds(calendar.labels(position + np.arange(13)))) / DAY
+    return _measured_step(calendar, str(calendar.freq))
+
+
+@lru_cache(maxsize=64)
+def _measured_step(calendar: Calendar, freq: str) -> float:
+    """Calendars of periods are equal whatever their ``freq``, so it is part of the key."""
+    near = np.diff(wall_seconds(calendar.labels(np.arange(13)))) / DAY
     # Enough steps to take in the nights and the weekends, where there are any.
     count = int(np.clip(14 / max(np.median(near), 1e-9), 12, 1e6))
     count = count if calendar.kind != "period" else 48 * (near[0] > 27) or 60
-    seconds = wall_seconds(calendar.labels(np.array([position, position + count])))
+    seconds = wall_seconds(calendar.labels(np.array([0, count])))
     return float(seconds[1] - seconds[0]) / DAY / count
 
 
@@ -105,6 +112,8 @@ class Timeline:
 
 def shared_positions(starts: IntArray, n: int) -> tuple[IntArray, IntArray]:
     """Return the positions that rows of n steps take up, and where among them each row begins."""
+    if (starts == starts[0]).all():
+        return starts[0] + np.arange(n), np.zeros(len(starts), dtype=np.int64)
     distinct = np.unique(starts)
     positions = _ranges(distinct, np.minimum(distinct + n, np.append(distinct[1:], 2**62)))
     return positions, np.searchsorted(positions, starts)

@@ -55,7 +55,8 @@ class Closures:
                 flags[row] = _closing_flags(y, batch.regressors[row])
                 y[(batch.regressors[row] == flags[row]).any(axis=1)] = np.nan
             for kind in seasons + [kind for kind in CLOSABLE if daily and kind in matrix.kinds]:
-                if (y == 0).any():
+                # Only a holiday can be known as closed from a single day.
+                if np.count_nonzero(y == 0) > ("holiday" not in kind):
                     yearly = kind not in seasons or plan.resolution in ("weeks", "months")
                     steps = 1.0 if kind in seasons else plan.steps_a_day
                     own = _closed_columns(y, matrix, design.firsts[row], kind, yearly, steps)
