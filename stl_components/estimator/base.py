@@ -20,6 +20,7 @@ from stl_components.engine.prediction import Answer
 from stl_components.engine.state import Fitter, State
 from stl_components.estimator.containers import to_mtype
 from stl_components.estimator.flat_table import TableParts
+from stl_components.estimator.parameters import fitted_parameters
 from stl_components.estimator.proba import forecast_distribution
 from stl_components.estimator.protocol import PandasForecaster, as_seed
 from stl_components.estimator.rolling import in_update_predict
@@ -173,6 +174,9 @@ class BatchForecaster(PandasForecaster):
         fitter = self._fitter()
         seed = as_seed(getattr(self, "random_state", None))
         self._adopt(fitter.fit(History.read(y, X, skip=fitter.skip), seed))
+
+    def _get_fitted_params(self) -> dict[str, Any]:
+        return super()._get_fitted_params() | fitted_parameters(self._fitted_state())
 
     def _histories(self) -> tuple[History, History]:
         return self._model.history, self._model.archive
