@@ -20,10 +20,12 @@ from stl_components.darts.conversion import (
     steps_to,
     times_after,
 )
-from stl_components.explain.view import STEPS_WITHOUT_SEASON
+from stl_components.explain.blocks import STEPS_WITHOUT_SEASON, whole_cycle
 from stl_components.series.horizon import as_horizon
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from matplotlib.figure import Figure
 
 # How darts names the covariates that its encoders make, which exist for any future.
@@ -85,8 +87,24 @@ class Explained:
         return self._ask("predict_table", fh=fh, X=X, coverage=coverage, components=components)
 
     def summary(self, series: Any = None) -> Any:
-        """Return the model on one screen, as text, or as HTML in a notebook."""
+        """Return the findings and the model on one screen, as text, or as HTML in a notebook."""
         return self._ask("summary", series=series)
+
+    def effects(self, series: Any = None) -> pd.DataFrame:
+        """List what holidays, dates, covariates, closures and level shifts do to the series."""
+        return self._ask("effects", series=series)
+
+    def overview(self) -> pd.DataFrame:
+        """Return a row for each series, to see which of many need a look."""
+        return self._ask("overview")
+
+    def report(self, path: Any, fh: Any = None, X: Any = None, series: Any = None) -> Path:
+        """Write one HTML file that needs no network, and return its path."""
+        return self._ask("report", path=path, fh=fh, X=X, series=series)
+
+    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the forecaster's fitted parameters, such as ``alpha``, as numbers."""
+        return self._ask("get_fitted_params", deep=deep)
 
     def explain_change(
         self,
@@ -104,7 +122,7 @@ class Explained:
         return self._ask("diagnostics", series=series)
 
     def outliers(self, threshold: float = 4.0, series: Any = None) -> pd.DataFrame:
-        """List the points that lie far from what trend, seasons and regressors explain."""
+        """List the shocks that the fit found, and any other point that it does not explain."""
         return self._ask("outliers", threshold=threshold, series=series)
 
     def plot_forecast(
@@ -122,9 +140,13 @@ class Explained:
         """Plot the series and each component, from the history into the forecast."""
         return self._ask("plot_components", fh=fh, X=X, series=series)
 
-    def plot_diagnostics(self, series: Any = None) -> Figure:
-        """Plot values, ACF, PACF and periodogram for the series and each component."""
-        return self._ask("plot_diagnostics", series=series)
+    def plot_seasons(self, series: Any = None) -> Figure:
+        """Plot one cycle of each season, by hour, weekday or month, and the largest effects."""
+        return self._ask("plot_seasons", series=series)
+
+    def plot_diagnostics(self, series: Any = None, of: str = "residuals") -> Figure:
+        """Plot the one-step residuals, with their ACF, PACF, histogram and periodogram."""
+        return self._ask("plot_diagnostics", series=series, of=of)
 
     def _cases(self, n: int, series: Any, covariates: Any, encode: bool = True) -> Sequence[Case]:
         """Return what ``predict`` forecasts from, given its arguments."""
@@ -177,7 +199,7 @@ class Explained:
         if known is not None and not is_pandas and not encoded:
             reach = min(map(_reach, self._cases(1, None, X, encode=False)))
             # Without a future, a plot shows the history alone, and the rest ask for covariates.
-            return reach or (None if name.startswith("plot_") and X is None else 1)
+            return reach or (None if name.startswith(("plot_", "report")) and X is None else 1)
         place = min(adapter.periods)
         if (key := arguments.get("series")) is not None:
             with suppress(KeyError, TypeError, ValueError):  # The forecaster names a wrong key.
@@ -214,8 +236,8 @@ def _rows_after(data: Any, series: TimeSeries, number: int) -> int:
 
 def _two_cycles(series: TimeSeries, periods: tuple[float, ...]) -> int:
     """Return the forecaster's default horizon, for which covariates must be made beforehand."""
-    nested = [p for p in periods if all(p % q == 0 for q in periods if q < p)]
-    steps = round(2 * max(nested)) if nested else STEPS_WITHOUT_SEASON
+    cycle = whole_cycle(periods)
+    steps = STEPS_WITHOUT_SEASON if cycle is None else round(2 * cycle)
     return max(min(steps, len(series) // 2), 1)
 
 

@@ -35,8 +35,7 @@ class _Result(NamedTuple):
 def diagnose(view: SeriesView) -> pd.DataFrame:
     """Return Ljung-Box, Jarque-Bera, ADF and KPSS for the residuals on the model's scale."""
     # The tests ignore the unit, and this one keeps fourth powers in range.
-    residuals = view.on_model_scale(view.y) - view.on_model_scale(view.predictions)
-    residuals = residuals / view.resolution()
+    residuals = view.residuals() / view.resolution()
     known = residuals[~np.isnan(residuals)]
     names = pd.Index(["Ljung-Box", "Jarque-Bera", "ADF", "KPSS"], name="test")
     if len(known) < LEAST_POINTS:
@@ -47,9 +46,11 @@ def diagnose(view: SeriesView) -> pd.DataFrame:
     else:
         known = known / known.std()
         results = [
-            _ljung_box(residuals, view.periods, view.description.n_parameters),
+            _ljung_box(residuals, view.block.periods, view.description.n_parameters),
             *(_guarded(test, known) for test in (_jarque_bera, _adf, _kpss)),
         ]
+        if view.block.is_count:
+            results[1] = _untested("the model of low counts does not take them to be normal")
     frame = pd.DataFrame(results, index=names).astype({"lags": "Int64", "df": "Int64"})
     return frame[["statistic", "p_value", "lags", "df", "reading"]]
 

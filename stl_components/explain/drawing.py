@@ -9,9 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from stl_components.core import by_row
+from stl_components.core.arrays import Periods
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 # For text with the user's names, in which a dollar sign or an underscore is not TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -19,6 +24,8 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 STRETCHES = 2000
 # A longer line is drawn finer, so that its swings do not merge.
 CROWDED = 400
+# More cycles than this cannot be told apart in one panel.
+MOST_CYCLES = 45
 # For ticks years, months, days, hours, minutes and seconds apart. Each is complete, because
 # matplotlib's shared label names the last tick's month, which misleads about all the others.
 DATE_FORMATS = ["%Y", "%b\n%Y", "%d %b\n%Y", *["%H:%M\n%Y-%m-%d"] * 2, "%H:%M\n%S.%f"]
@@ -56,23 +63,69 @@ def times(index: pd.Index) -> np.ndarray:
     return index.to_numpy()
 
 
-def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> None:
-    """Give an axis at most about this many short labels, in the index's time zone."""
+def time_ticks(index: pd.Index, ticks: int) -> tuple[Any, Any]:
+    """Return a locator and a formatter for at most about this many labels, in the index's zone."""
     from matplotlib import dates, ticker
 
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         zone = getattr(index, "tz", None) or "UTC"
         locator = dates.AutoDateLocator(zone, minticks=2, maxticks=max(ticks, 5))
-        ax.xaxis.set_major_locator(locator)
-        formatter = dates.ConciseDateFormatter(
+        return locator, dates.ConciseDateFormatter(
             locator, zone, DATE_FORMATS, zero_formats=DATE_FORMATS, show_offset=False
         )
-        ax.xaxis.set_major_formatter(formatter)
-    else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(ticks - 1, integer=True))
-        if isinstance(index, pd.TimedeltaIndex):
-            ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g} s"))
+    unit = " s" if isinstance(index, pd.TimedeltaIndex) else ""
+    return ticker.MaxNLocator(ticks - 1, integer=True), ticker.StrMethodFormatter("{x:.15g}" + unit)
+
+
+def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> None:
+    """Label the times along an axis, and the values beside it."""
+    locator, formatter = time_ticks(index, ticks)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(formatter)
     ax.margins(x=0.01)
+    value_axis(ax.yaxis)
+
+
+def value_axis(axis: Axis, percent: bool = False) -> None:
+    """Write out each value, where matplotlib would put a power of ten or an offset in a corner."""
+    from matplotlib import ticker
+
+    unit = percent_sign() if percent else ""
+    axis.set_major_formatter(
+        ticker.FuncFormatter(lambda value, _: tick_text(value, axis.get_view_interval()) + unit)
+    )
+
+
+def tick_text(value: float, limits: ArrayLike) -> str:
+    """Return a value on an axis with these limits, as in ``1,500`` or ``2.5M``."""
+    size, span = float(np.abs(limits).max()), float(np.ptp(limits))
+    if abs(value) <= 1e-9 * span:
+        return "0"
+    for unit, letter in ((1e9, "B"), (1e6, "M")):
+        if unit <= size < 1e6 * unit:
+            return f"{value / unit:,.12g}{letter}"
+    return f"{value:,.12g}"
+
+
+def percent_sign() -> str:
+    """Return the sign as the user's style needs it."""
+    import matplotlib as mpl
+
+    return r"\%" if mpl.rcParams["text.usetex"] else "%"
+
+
+def by_cycle(series: pd.Series, steps: int) -> pd.DataFrame:
+    """Return the ``low``, ``mean`` and ``high`` of each whole cycle, at its middle."""
+    first = len(series) % steps
+    cycles = series.to_numpy()[first:].reshape(-1, steps)
+    low, high = np.fmin.reduce(cycles, axis=1), np.fmax.reduce(cycles, axis=1)
+    columns = {"low": low, "mean": by_row.mean(cycles) + 0 * low, "high": high}
+    return pd.DataFrame(columns, series.index[first + steps // 2 :: steps])
+
+
+def slab_period(periods: Periods, n: int) -> int | None:
+    """Return the longest period whose cycles would merge into a slab, if n steps were drawn."""
+    return max((round(period) for period in periods if n / period > MOST_CYCLES), default=None)
 
 
 def line(ax: Axes, series: pd.Series, rows: np.ndarray | None = None, **style: Any) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,11 +17,14 @@ from stl_components.engine.outputs import Output
 from stl_components.engine.prediction import Answer, answer
 from stl_components.engine.state import State
 from stl_components.estimator.base import BatchForecaster
+from stl_components.explain.blocks import Block, blocks_of
 from stl_components.explain.change import change
 from stl_components.explain.diagnostics import diagnose
 from stl_components.explain.diagnostics_plot import diagnostics_figure
+from stl_components.explain.effect_table import effect_table
 from stl_components.explain.forecast_plots import check_coverage, components_figure, forecast_figure
-from stl_components.explain.outliers import find_outliers
+from stl_components.explain.outliers import outlier_table
+from stl_components.explain.overview import overview_table
 from stl_components.explain.parts import (
     ForecastParts,
     HistoryParts,
@@ -27,6 +32,8 @@ from stl_components.explain.parts import (
     named_by_period,
     parts_frame,
 )
+from stl_components.explain.report.page import Report
+from stl_components.explain.seasons_plot import seasons_figure
 from stl_components.explain.selection import Selection
 from stl_components.explain.summary import Summary, summarise
 from stl_components.explain.view import ForecastView, SeriesView
@@ -84,10 +91,10 @@ class ExplainedForecaster(BatchForecaster):
         return parts_frame(self._answer(self._read_fh(fh), self._read_X(X), output))
 
     def summary(self, series: Any = None) -> Summary:
-        """Return the model on one screen, as text, or as HTML in a notebook.
+        """Return the findings and the model on one screen, as text, or as HTML in a notebook.
 
-        It has the periods, λ, the strength of trend and seasons, each component's equations,
-        what each ``"auto"`` chose, and any fallback.
+        The findings are in plain words: growth, seasons, holidays, shocks and the typical error.
+        Then come each component's equations, what each ``"auto"`` chose, and any fallback.
 
         Parameters
         ----------
@@ -96,6 +103,75 @@ class ExplainedForecaster(BatchForecaster):
             column of a frame, or a tuple of both.
         """
         return summarise(type(self).__name__, self._series_view(series))
+
+    def effects(self, series: Any = None) -> pd.DataFrame:
+        """List what holidays, dates, regressors, closures and level shifts do to ``y``.
+
+        A holiday's row is all that happens on its day, when that is a working day. The days around
+        it have rows of their own. For weekly data it is the week that holds the holiday, and for
+        monthly data what a month gains when a moving holiday falls in it.
+
+        Parameters
+        ----------
+        series : optional
+            As in ``summary``. The default is every series, with their keys as the index.
+
+        Returns
+        -------
+        DataFrame
+            ``kind``, ``name``, ``effect`` in the units of ``y`` at the latest level, ``percent``
+            (-76 means 76% lower) and the effect's ``std_error``. A regressor's effect is that of
+            one unit more. ``percent`` is NaN for a series with negative values.
+        """
+        state, blocks, keyed = self._blocks(series)
+        return effect_table(blocks, state.layout if keyed else None)
+
+    def overview(self) -> pd.DataFrame:
+        """Return a row for each series, to see which of many need a look.
+
+        Returns
+        -------
+        DataFrame
+            ``length``, ``gaps`` and ``periods``; ``trend_strength`` and ``seasonal_strength`` from
+            0 to 1; the ``shocks`` that were set aside and the ``level_shifts``; the mean absolute
+            one-step ``error`` and ``error_percent``; the means of the ``last_cycle`` and the
+            ``next_cycle``, and the ``change_percent``; and any ``fallbacks``.
+        """
+        state = self._current_state()
+        return overview_table(blocks_of(state), state.skipped, state.layout)
+
+    def report(
+        self, path: str | PathLike[str], fh: Any = None, X: Any = None, series: Any = None
+    ) -> Path:
+        """Write one HTML file that needs no network, and return its path.
+
+        It has the findings, the forecast, a backtest against seasonal naive, the seasons, effects,
+        shocks and components. The backtest fits the model once more. A panel's report opens with
+        a sortable overview, worst first, and has a page for each of the worst 200 series.
+
+        Parameters
+        ----------
+        path : str or Path
+        fh, X
+            As in ``plot_forecast``. The backtest is as long as the horizon.
+        series : optional
+            As in ``summary``, for a report on one series of many.
+        """
+        state, path = self._current_state(), Path(path)
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(
+                f"path must name a file in a folder that exists, such as 'report.html'. Got {path}."
+            )
+        keyed = series is None and not state.layout.is_single
+        first = state.layout.series_keys()[state.served().ravel()][:1].tolist()[0]
+        chosen = self._select(first if keyed else series)
+        with_forecast = not (fh is None and X is None and chosen.needs_regressors)
+        X = self._read_X(X)
+        horizon = self._horizon(chosen, chosen.view(), fh, X)
+        only = None if keyed else chosen.number
+        report = Report(type(self).__name__, state, self._fitter(), only, horizon, X, with_forecast)
+        path.write_text(report.html(), encoding="utf-8", errors="xmlcharrefreplace")
+        return path
 
     def explain_change(
         self,
@@ -132,7 +208,7 @@ class ExplainedForecaster(BatchForecaster):
         return change(view, chosen.forecast(self._horizon(chosen, view, fh, X), X), since, period)
 
     def diagnostics(self, series: Any = None) -> pd.DataFrame:
-        """Test the one-step residuals, on the Box-Cox scale if there is one.
+        """Test the one-step residuals on the model's scale, less the points that were set aside.
 
         Parameters
         ----------
@@ -149,22 +225,23 @@ class ExplainedForecaster(BatchForecaster):
         return diagnose(self._series_view(series))
 
     def outliers(self, threshold: float = 4.0, series: Any = None) -> pd.DataFrame:
-        """List the points that lie far from what trend, seasons and regressors explain.
+        """List the shocks that the fit found, and any other point that it does not explain.
 
         Parameters
         ----------
         threshold : float, default 4.0
-            How far, in robust standard deviations of the remainder.
+            How far another point must lie, in robust standard deviations of the remainder.
         series : optional
-            As in ``summary``.
+            As in ``summary``. The default is every series, with their keys in the index.
 
         Returns
         -------
         DataFrame
-            In time order: ``observed`` and ``expected`` in the units of ``y``, and the signed
-            distance ``score``.
+            In time order: ``observed`` and ``expected`` in the units of ``y``, the signed distance
+            ``score``, the point's ``kind``, and the ``action`` that the fit took.
         """
-        return find_outliers(self._series_view(series), threshold)
+        state, blocks, keyed = self._blocks(series)
+        return outlier_table(blocks, threshold, state.layout, keyed)
 
     def plot_forecast(
         self,
@@ -176,7 +253,7 @@ class ExplainedForecaster(BatchForecaster):
         ax: Axes | None = None,
         series: Any = None,
     ) -> Figure:
-        """Plot the history, the forecast and a fan of intervals.
+        """Plot the history, the forecast and a fan of intervals, and mark holidays and shocks.
 
         Parameters
         ----------
@@ -217,15 +294,35 @@ class ExplainedForecaster(BatchForecaster):
         view = chosen.view()
         return components_figure(view, self._plotted(chosen, view, fh, X))
 
-    def plot_diagnostics(self, series: Any = None) -> Figure:
-        """Plot values, ACF, PACF and periodogram for the series and each component.
+    def plot_seasons(self, series: Any = None) -> Figure:
+        """Plot one cycle of each season, by hour, weekday or month, and the largest effects.
 
         Parameters
         ----------
         series : optional
             As in ``summary``.
         """
-        return diagnostics_figure(self._series_view(series))
+        return seasons_figure(self._series_view(series))
+
+    def plot_diagnostics(self, series: Any = None, of: str = "residuals") -> Figure:
+        """Plot the one-step residuals, with their ACF, PACF, histogram and periodogram.
+
+        Parameters
+        ----------
+        series : optional
+            As in ``summary``.
+        of : str, default "residuals"
+            Or ``"y"``, or a column of ``components_``, to see the same of that.
+        """
+        return diagnostics_figure(self._series_view(series), of)
+
+    def _blocks(self, series: Any) -> tuple[State, Iterator[Block], bool]:
+        """Return the state, the blocks of one series or of all, and whether rows need keys."""
+        if series is not None:
+            chosen = self._select(series)
+            return chosen.state, blocks_of(chosen.state, [chosen.number]), False
+        state = self._current_state()
+        return state, blocks_of(state), not state.layout.is_single
 
     def _table_components(self, ask: Callable[[Output], Answer]) -> dict[str, Array]:
         found = ask(ForecastParts(named_by_period(self._fitted_state())))

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stl_components.components.adjusted import Adjusted
 from stl_components.core.arrays import Array
 from stl_components.core.fitted import Decomposed, Fitted
 from stl_components.engine.outputs import Query, Results
 from stl_components.engine.prediction import Answer, SumsToHistory
 from stl_components.engine.state import State
+from stl_components.explain.blocks import scale_of, unrouted
 from stl_components.series.history import to_pandas
 
 
@@ -62,10 +64,10 @@ class ForecastParts(HistoryParts):
 
     def inside(self, query: Query) -> Results:
         fitted = decomposed(query.fitted)
-        parts, predictions = fitted.components(self.transformed), fitted.in_sample()
-        if self.transformed:
-            known = _signal(fitted.components()), _signal(parts)
-            predictions = _transformed(predictions, *known, fitted.lambdas()[:, None])
+        parts = fitted.components(self.transformed)
+        predictions = (
+            _on_scale(fitted, len(parts["trend"])) if self.transformed else fitted.in_sample()
+        )
         return self._named(query, {**parts, "remainder": predictions - _signal(parts)})
 
 
@@ -73,13 +75,17 @@ def _signal(parts: Results) -> Array:
     return np.sum([values for name, values in parts.items() if name != "remainder"], axis=0)
 
 
-def _transformed(values: Array, known: Array, image: Array, power: Array) -> Array:
-    """Return the Box-Cox transform that takes ``known`` to ``image``, whatever its unit."""
-    with np.errstate(all="ignore"):
-        base = np.where(known > 0, 1 + power * image, 1.0)
-        ratio = np.maximum(values / np.where(known > 0, known, 1.0), np.finfo(float).tiny)
-        result = np.where(power == 0, image + np.log(ratio), (base * ratio**power - 1) / power)
-    return np.where(np.isnan(power), values, result)
+def _on_scale(fitted: Fitted, count: int) -> Array:
+    """Return the one-step predictions on the scale of the parts, as if no time were closed."""
+    each, order = [], []
+    for model, rows in unrouted(fitted, np.arange(count)):
+        if isinstance(model, Adjusted):
+            own = model.effects.scale.inner.forward_clipped(model.method.in_sample())
+            each.append(own + model.effects.total(None))
+        else:
+            each.append(scale_of(model).forward_clipped(model.in_sample()))
+        order.append(rows)
+    return np.concatenate(each)[np.argsort(np.concatenate(order))]
 
 
 def named_by_period(state: State) -> bool:

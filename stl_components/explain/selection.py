@@ -11,13 +11,13 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from stl_components.core.arrays import IntArray
-from stl_components.core.box_cox import BoxCox
 from stl_components.engine.jobs import FILLER
 from stl_components.engine.outputs import VALUE, Output, Points, Quantiles, Results
 from stl_components.engine.parallel import Workers
 from stl_components.engine.prediction import answer
 from stl_components.engine.state import State
-from stl_components.explain.parts import ForecastParts, HistoryParts, decomposed
+from stl_components.explain.blocks import blocks_of
+from stl_components.explain.parts import ForecastParts, HistoryParts
 from stl_components.explain.view import ForecastView, SeriesView
 from stl_components.limits import MAX_HORIZON
 from stl_components.series.chunks import listed
@@ -88,7 +88,7 @@ class Selection:
             frame.loc[np.isnan(y), "remainder"] = np.nan
             return frame
 
-        power = decomposed(fitted_chunk.fitted).lambdas()[row]
+        (block,) = blocks_of(self.state, [self.number])
         notes = [note for note in fitted_chunk.notes() if note.rows is None or note.rows[row]]
         description = fitted_chunk.fitted.describe(row)
         lead = int(batch.starts[row] - positions[0])
@@ -97,9 +97,9 @@ class Selection:
             y=pd.Series(y, index, name=name),
             components=parts(False),
             transformed=parts(True),
-            scale=BoxCox.fit(batch.take(np.array([row])), None if np.isnan(power) else power),
+            block=block,
+            row=int(block.rows[0]),
             predictions=pd.Series(self._ask(request, None, Points())[VALUE], index, name=name),
-            periods=batch.periods,
             description=replace(description, models=fitted_chunk.chunk.named(description.models)),
             notes=tuple(dict.fromkeys(note.text for note in notes if note.warning is None)),
             fallbacks=tuple(dict.fromkeys(note.text for note in notes if note.warning)),

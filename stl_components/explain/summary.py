@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 
-import numpy as np
-
 from stl_components.errors import printable
+from stl_components.explain.findings import POOLED, Findings
+from stl_components.explain.overview import strengths
 from stl_components.explain.view import SeriesView
 
 WIDTH = 100
 HEIGHT = 32
 LABEL_WIDTH = 26
+FACT_WIDTH = 11
 # Ever tighter limits, until the text fits: (lines of a component, components, lines of a note,
 # notes). Equations give way before choices and fallbacks do.
 _LIMITS = (
@@ -22,12 +23,13 @@ _LIMITS = (
     *((2, parts, 3, 8) for parts in (10, 8, 6)),
     *((1, 6, 2, notes) for notes in (8, 6, 4, 3)),
     (1, 5, 1, 3),
+    (1, 3, 1, 1),
 )
 
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """One series' model. Print it, or show it in a notebook.
+    """What was found in one series, and its model. Print it, or show it in a notebook.
 
     The text is cut to fit a screen, and spells out Greek letters so that any console can show it.
     The HTML and the attributes hold everything.
@@ -44,6 +46,10 @@ class Summary:
     models : dict
         From a component to its model's name and equations.
     choices, fallbacks : tuple of str
+    findings : dict
+        From a topic, such as ``Trend`` or ``Holidays``, to what was found, in plain words.
+    scale : str or None
+        The scale of the equations in words, unless it is that of the data.
     """
 
     title: str
@@ -54,6 +60,8 @@ class Summary:
     models: dict[str, tuple[str, ...]]
     choices: tuple[str, ...]
     fallbacks: tuple[str, ...]
+    findings: dict[str, str] = field(default_factory=dict)
+    scale: str | None = None
 
     def __repr__(self) -> str:
         for limits in _LIMITS:
@@ -64,11 +72,13 @@ class Summary:
 
     def __contains__(self, text: str) -> bool:
         whole = [self.title, *self._facts().values(), *self.models, *self.choices, *self.fallbacks]
+        whole += [self.data, *self.findings.values()]
         whole += [line for lines in self.models.values() for line in lines]
         return any(text in part for part in (repr(self), *whole))
 
     def _repr_html_(self) -> str:
-        rows: dict[str, tuple[str, ...]] = {label: (text,) for label, text in self._facts().items()}
+        plain = {"Data": self.data} | self.findings | self._facts()
+        rows: dict[str, tuple[str, ...]] = {label: (text,) for label, text in plain.items()}
         rows |= self.models | {label: notes for label, notes in self._notes().items() if notes}
         style = 'style="text-align:left;vertical-align:top"'
         body = "".join(
@@ -83,28 +93,29 @@ class Summary:
         )
 
     def _facts(self) -> dict[str, str]:
-        scale = "none"
-        if self.box_cox is not None:
-            kind = "log" if self.box_cox == 0 else "transformed"
-            scale = f"λ = {self.box_cox:g}; the series is split on the {kind} scale"
+        power = "no Box-Cox" if self.box_cox is None else f"Box-Cox λ = {self.box_cox:g}"
+        periods = ", ".join(f"{period:g}" for period in self.periods) or "none"
+        strengths = ", ".join(f"{name} {value:.2f}" for name, value in self.strength.items())
         return {
-            "Data": self.data,
-            "Periods": ", ".join(f"{period:g}" for period in self.periods) or "none",
-            "Box-Cox": scale,
-            "Strength": ", ".join(f"{name} {value:.2f}" for name, value in self.strength.items()),
+            "Model": f"Periods: {periods}. Split on {self.scale or 'its own scale'} ({power}).",
+            "Strength": f"{strengths} (0 is lost in noise, 1 is free of it)",
         }
 
     def _notes(self) -> dict[str, tuple[str, ...]]:
-        return {"Choices": self.choices, "Fallbacks": self.fallbacks}
+        # What was borrowed is among the findings.
+        choices = tuple(choice for choice in self.choices if not choice.startswith(POOLED))
+        return {"Choices": choices, "Fallbacks": self.fallbacks}
 
     def _lines(self, model_lines: int, parts: int, note_lines: int, notes: int) -> list[str]:
         lines = _block("", [self.title], 1)
-        for label, text in self._facts().items():
-            lines += _block(f"{label:<10}", [text], 2)
+        for label, text in ({"Data": self.data} | self.findings).items():
+            lines += _block(f"{label:<{FACT_WIDTH - 1}} ", [text], min(note_lines, 2))
         lines.append("")
         names = list(self.models)
         shown = names if len(names) <= parts else [*names[: parts - 2], names[-1]]
-        width = min(max((len(printable(name)) for name in names), default=0), LABEL_WIDTH)
+        width = min(max([FACT_WIDTH - 2, *(len(printable(name)) for name in names)]), LABEL_WIDTH)
+        for label, text in self._facts().items():
+            lines += _block(f"{label:<{width + 2}}", [text], 2)
         for name in shown:
             label, model = " ".join(printable(name).split()), self.models[name]
             label = label if len(label) <= width else label[: width - 1] + "…"
@@ -125,7 +136,7 @@ class Summary:
 
 def summarise(forecaster: str, view: SeriesView) -> Summary:
     """Return the summary of a series, under the name of its forecaster."""
-    y, description = view.y, view.description
+    y, description, block, row = view.y, view.description, view.block, view.row
     first, last = y.index[[0, -1]].astype(str)
     data = f"{len(y):,} points from {first} to {last}"
     if missing := int(y.isna().sum()):
@@ -134,23 +145,14 @@ def summarise(forecaster: str, view: SeriesView) -> Summary:
         title=forecaster if view.key is None else f"{forecaster} for {view.name}",
         data=data,
         periods=view.periods,
-        box_cox=view.scale.power(0),
-        strength=strengths(view),
+        box_cox=block.scale.power(row),
+        strength={name: float(each[row]) for name, each in strengths(block).items()},
         models=dict(description.models),
         choices=tuple(dict.fromkeys(view.notes + description.choices)),
         fallbacks=view.fallbacks,
+        findings=Findings(block).of(row, description),
+        scale=block.scale_name(row),
     )
-
-
-def strengths(view: SeriesView) -> dict[str, float]:
-    """Return the strength of the trend and of each season. What does not move has none."""
-    parts = view.transformed.iloc[view.modelled].dropna() / view.resolution()
-    remainder, found = parts["remainder"].to_numpy(), {}
-    for name in view.shown_parts():
-        if name.startswith(("trend", "seasonal")):
-            both = np.var(parts[name].to_numpy() + remainder)
-            found[name] = float(max(0.0, 1 - np.var(remainder) / both)) if both > 1 else 0.0
-    return found
 
 
 def _block(label: str, texts: Sequence[str], limit: int) -> list[str]:

@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from stl_components.core.arrays import Array, IntArray, Periods
-from stl_components.core.box_cox import BoxCox
 from stl_components.core.fitted import Description
+from stl_components.explain.blocks import STEPS_WITHOUT_SEASON, Block, whole_cycle
 
-# Variation below this share of a series' size is rounding error.
-ROUNDING = 1e-10
-STEPS_WITHOUT_SEASON = 12
+
+def key_text(key: Any) -> str:
+    """Return a series' key as text."""
+    if isinstance(key, tuple):
+        return ", ".join(map(str, key))
+    return "y" if key is None else str(key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +30,8 @@ class SeriesView:
         The series' name: its instance, its column, or both. None if it has no name.
     components, transformed : DataFrame
         The parts in the units of ``y``, and on the scale on which they were modelled.
-    scale : BoxCox
-        The way from the one to the other.
+    block, row
+        The model, and the series' row in it.
     predictions : Series
         One step ahead.
     notes, fallbacks : tuple of str
@@ -41,9 +44,9 @@ class SeriesView:
     y: pd.Series
     components: pd.DataFrame
     transformed: pd.DataFrame
-    scale: BoxCox
+    block: Block
+    row: int
     predictions: pd.Series
-    periods: Periods
     description: Description
     notes: tuple[str, ...]
     fallbacks: tuple[str, ...]
@@ -52,15 +55,17 @@ class SeriesView:
     @property
     def name(self) -> str:
         """The key as text."""
-        if isinstance(self.key, tuple):
-            return ", ".join(map(str, self.key))
-        return "y" if self.key is None else str(self.key)
+        return key_text(self.key)
+
+    @property
+    def periods(self) -> Periods:
+        """The periods, in the steps that the model counts."""
+        return self.block.batch.periods
 
     @property
     def cycle(self) -> float | None:
         """The longest period after which every shorter season is also back in phase."""
-        nested = (p for p in self.periods if all(p % q == 0 for q in self.periods if q < p))
-        return max(nested, default=None)
+        return whole_cycle(self.periods)
 
     def default_horizon(self) -> int:
         """Return two cycles, or half the history if that is less."""
@@ -68,17 +73,23 @@ class SeriesView:
         return max(min(steps, len(self.y) // 2), 1)
 
     def on_model_scale(self, values: pd.Series) -> Array:
-        """Return the modelled rows, transformed."""
-        return self.scale.forward_clipped(values.to_numpy()[None, self.modelled])[0]
+        """Return the modelled rows, transformed, with NaN for the points that were set aside."""
+        own = values.to_numpy()[self.modelled]
+        own = np.where(self.block.reasons[self.row, -len(own) :] > 0, np.nan, own)
+        return self.block.scale.take(np.array([self.row])).forward_clipped(own[None])[0]
+
+    def residuals(self) -> Array:
+        """Return the one-step errors of the modelled rows, on the model's scale."""
+        return self.on_model_scale(self.y) - self.on_model_scale(self.predictions)
 
     def resolution(self) -> float:
         """Return the size, on the model's scale, below which a movement is rounding error."""
-        size = np.nanmax(np.abs(self.on_model_scale(self.y)))
-        return float(max(ROUNDING * size, np.finfo(float).tiny))
+        return float(self.block.resolution[self.row])
 
     def shown_parts(self) -> list[str]:
         """Return the components' names, less the column of zeros that stands for no season."""
-        return [name for name in self.components if self.periods or name != "seasonal"]
+        idle = not self.periods and not self.components["seasonal"].any()
+        return [name for name in self.components if not (idle and name == "seasonal")]
 
 
 @dataclass(frozen=True, eq=False)

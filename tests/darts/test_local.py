@@ -259,4 +259,4 @@ def test_plots_take_darts_series(series, promotion):
         tails = [line.get_ydata()[-6:] for line in lines if len(line.get_ydata()) >= 6]
         assert any(np.allclose(tail, flat(expected)) for tail in tails)
     assert len(model.plot_components(6, promotion).axes) >= 4
-    assert len(model.plot_diagnostics().axes) >= 12
+    assert len(model.plot_diagnostics().axes) == 5

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from stl_components import BaggedETSForecaster, STLComponentForecaster
-from tests.explain.data import monthly, priced, waves
+from tests.explain.data import SPIKE, WEEK, monthly, priced, waves
 
 PLOTS = ["plot_forecast", "plot_components", "plot_diagnostics"]
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -54,15 +54,55 @@ def test_each_component_runs_into_its_forecast():
         assert_allclose(lines(ax)["forecast"].get_ydata(), expected[name])
 
 
-def test_the_diagnostics_plot_finds_the_season():
+def test_the_diagnostics_plot_shows_the_residuals_or_what_is_asked_for():
     model = STLComponentForecaster(box_cox=None).fit(monthly())
-    grid = np.reshape(model.plot_diagnostics().axes, (4, 4))
+    axes = model.plot_diagnostics().axes
+    assert len(axes) == 5
+    assert_allclose(axes[0].lines[0].get_ydata(), model.predict_residuals())
     centred = monthly().to_numpy() - monthly().mean()
     first = centred[1:] @ centred[:-1] / (centred @ centred)
-    for ax in grid[0, 1:3]:
+    for ax in model.plot_diagnostics(of="y").axes[1:3]:
         assert ax.collections[0].get_segments()[0][1, 1] == pytest.approx(first)
-    lengths, power = grid[2, 3].lines[-1].get_data()
+    lengths, power = model.plot_diagnostics(of="seasonal").axes[4].lines[-1].get_data()
     assert lengths[power.argmax()] == 12
+    with pytest.raises(ValueError, match="remainder"):
+        model.plot_diagnostics(of="noise")
+
+
+def test_the_seasons_plot_has_the_week_from_monday_and_the_largest_effects(shop_model):
+    week, *_, effects = shop_model.plot_seasons().axes
+    assert [label.get_text() for label in week.get_xticklabels()][::6] == ["Mon", "Sun"]
+    assert_allclose([bar.get_height() for bar in week.patches], 100 * (WEEK - 1), atol=2)
+    assert effects.get_yticklabels()[0].get_text() == "Christmas Day"
+    assert effects.patches[0].get_width() == pytest.approx(-76, abs=3)
+
+
+def test_holidays_and_shocks_are_marked(shop_model):
+    ax = shop_model.plot_forecast(range(1, 61), history=100).axes[0]
+    drawn = lines(ax)
+    assert pd.Timestamp("2023-12-25") in pd.DatetimeIndex(drawn["holiday"].get_xdata())
+    assert "Christmas Day" in [text.get_text() for text in ax.texts]
+    assert list(pd.DatetimeIndex(drawn["set aside"].get_xdata())) == [pd.Timestamp(SPIKE)]
+
+
+def test_a_week_over_years_is_drawn_as_its_range(shop_model):
+    whole = shop_model.plot_components().axes[4]
+    season = shop_model.components_["seasonal_7"]
+    assert whole.get_title("left") == "seasonal_7 (range of each week)"
+    assert len(whole.lines[0].get_ydata()) == len(season) // 7
+    assert whole.lines[0].get_ydata()[-1] == season[-7:].max()
+
+
+def test_the_trend_is_joined_to_its_forecast():
+    model = STLComponentForecaster().fit(monthly())
+    ends = model.components_["trend"].iloc[-1], model.predict_components([1])["trend"].item()
+    assert_allclose(model.plot_components().axes[1].lines[2].get_ydata(), ends)
+
+
+def test_large_values_are_written_out():
+    ax = STLComponentForecaster().fit(monthly() * 2e5).plot_forecast().axes[0]
+    assert any(label.get_text() == "24M" for label in ax.get_yticklabels())
+    assert not ax.yaxis.get_major_formatter().get_offset()
 
 
 def test_explaining_a_bag_changes_nothing_in_it():

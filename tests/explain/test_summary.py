@@ -1,4 +1,5 @@
 import io
+import re
 from html.parser import HTMLParser
 
 import numpy as np
@@ -8,7 +9,7 @@ from sktime.forecasting.exp_smoothing import ExponentialSmoothing
 
 from stl_components import BaggedETSForecaster, STLComponentForecaster
 from stl_components.errors import FallbackWarning, ShortSeriesWarning
-from tests.explain.data import monthly, priced, waves
+from tests.explain.data import SPIKE, monthly, priced, waves
 
 
 def assert_fits_a_screen(summary):
@@ -97,3 +98,26 @@ def test_a_name_is_escaped_only_where_it_cannot_be_shown(monkeypatch, encoding, 
     monkeypatch.setattr("locale.getpreferredencoding", lambda _: "utf-8")
     print(summary)
     assert shown in console.buffer.getvalue().decode(encoding)
+
+
+def test_plain_findings_come_before_the_equations(shop_model):
+    summary = shop_model.summary()
+    text, found = str(summary), summary.findings
+    assert text.index("Holidays") < text.index("yhat(h)")
+    assert found["Trend"].startswith("About flat in the last year")
+    assert re.fullmatch(
+        r"Highest on Saturday \(\+(29|3[01])%\), lowest on Sunday .*", found["Week"]
+    )
+    assert re.match(r"Christmas Day \(−7[5-7]%\)", found["Holidays"])
+    assert found["Shocks"] == f"Set aside: 1 unusual value ({SPIKE})."
+    # The mean size of normal noise is 0.8 of its deviation of 2%.
+    assert re.search(r"\(1\.[4-8]%\), one day ahead", found["Error"])
+    assert_fits_a_screen(summary)
+
+
+def test_growth_and_months_are_named():
+    found = STLComponentForecaster().fit(monthly()).summary().findings
+    growth = 100 * (monthly()[-12:].mean() / monthly()[-24:-12].mean() - 1)
+    said = re.match(r"Up (.*?)% in the last year", found["Trend"])[1]
+    assert float(said) == pytest.approx(growth, abs=0.3)
+    assert re.match(r"Highest in April .*, lowest in October", found["Year"])
