@@ -46,6 +46,9 @@ CLEAR = 2.0
 MOST_STEPS_AHEAD = 110_000
 # The error of a level shift is that of a difference between the means of this many points.
 SHIFT_POINTS = 6
+# The yearly curve takes in some of a dip such as that at Christmas. So a day also gets what the
+# curve has there against these days before and after, except in its slowest waves, the seasons.
+AROUND, SLOW_WAVES = np.arange(14, 29), 2
 IN_LIEU = ", day off in lieu"
 
 _OF_YEAR = ("date", "year end", "year end, working", "weekday of a month", "day of Easter")
@@ -191,6 +194,15 @@ class _Dated:
         holidays = self.effects.plan.holidays
         return WEEKEND if holidays is None else holidays.weekend
 
+    @cached_property
+    def bumps(self) -> Array:
+        """How far the yearly curve lies at each step above that of the weeks around it."""
+        harmonics, weights = self.matrix.harmonics, np.zeros(len(self.matrix.names))
+        around = np.cos(2 * np.pi * np.outer(harmonics, AROUND) / YEAR).mean(axis=1)
+        if self.effects.plan.year == "calendar":
+            weights[self.matrix.n_sparse :] = (1 - around) * (harmonics > SLOW_WAVES)
+        return self.design.combine(self.betas * weights)
+
     def entries(self) -> Iterator[Entry]:
         plan, claimed = self.effects.plan, np.zeros(self.design.n, dtype=bool)
         if plan.holidays is not None:
@@ -229,7 +241,7 @@ class _Dated:
                 "near holiday" if offsets[these][0] or kinds[these][0] == MOVED_HERE else "holiday"
             )
             if len(steps := self._preferred(timeline.steps_on(days[these])[0])):
-                size = self._on_steps(steps, on_the_day)
+                size = self._on_steps(steps, on_the_day, self.bumps)
                 yield Entry.of(kind, name, self.rows, size, (size.base != 0) | (size.effect != 0))
         claimed[timeline.steps_on(days[kinds != SPELL])[0]] = True
         centres = ~np.isin(kinds, (MOVED_HERE, SPELL) if by_week else (MOVED_HERE, SPELL, LISTED))
@@ -241,10 +253,14 @@ class _Dated:
                 steps = timeline.steps_on(days[centres & (names == name)] + offset)[0]
                 if len(steps := _unclaimed(steps, claimed)):
                     claimed[steps] = True
-                    size = self._on_steps(self._preferred(steps), around)
+                    steps = self._preferred(steps)
+                    size, clear = (
+                        self._on_steps(steps, around, self.bumps),
+                        self._stands_out(steps, around),
+                    )
                     week = f"{name}, the week {'before' if offset < 0 else 'after'}"
                     shown = week if by_week else day_name(name, offset)
-                    yield Entry.of("near holiday", shown, self.rows, size, _clear(size))
+                    yield Entry.of("near holiday", shown, self.rows, size, clear)
 
     def _moving_holidays(self, holidays: Holidays) -> Iterator[Entry]:
         """Yield what a month gains when a holiday falls in it. A fixed one is in the season."""
@@ -278,9 +294,10 @@ class _Dated:
         for name, own in by_name.items():
             steps = _unclaimed(self._steps(own[0]), claimed)
             if len(steps := self._preferred(steps, working=shown == "date")):
-                size = self._on_steps(steps, total)
+                size = self._on_steps(steps, total, self.bumps if shown == "date" else None)
+                clear = used[:, own].any(axis=1) & self._stands_out(steps, total)
                 kind = "Easter" if own[0] in self._columns("day of Easter") else shown
-                yield Entry.of(kind, name, self.rows, size, used[:, own].any(axis=1) & _clear(size))
+                yield Entry.of(kind, name, self.rows, size, clear)
 
     def _weekends(self) -> Iterator[Entry]:
         """Yield how the weekends of each month differ from what the yearly curve gives them."""
@@ -342,14 +359,18 @@ class _Dated:
     def _sum(self, columns: Mask) -> _Sum:
         # Nested columns share their errors, so the largest stands for them all.
         errors = np.sqrt(self.design.largest(self.variances * columns))
-        closed = self.design.largest(1.0 * (self.closing & columns)) > 0
+        closed = self.design.largest((self.closing & columns).astype(float)) > 0
         return _Sum(self.design.combine(self.betas * columns), errors, closed)
 
-    def _on_steps(self, steps: IntArray, total: _Sum) -> Size:
+    def _stands_out(self, steps: IntArray, total: _Sum) -> Mask:
+        return _clear(self._on_steps(steps, total))
+
+    def _on_steps(self, steps: IntArray, total: _Sum, more: Array | None = None) -> Size:
         """Return the mean effect on these steps, each against that time of the latest week."""
         levels = self.levels
         places = (steps - self.effects.n) % levels.week.shape[1]
-        size = levels.sized(levels.week[:, places], total.sizes[:, steps], total.errors[:, steps])
+        sizes = total.sizes[:, steps] + (0.0 if more is None else more[:, steps])
+        size = levels.sized(levels.week[:, places], sizes, total.errors[:, steps])
         closed, is_open = total.closed[:, steps], ~levels.closed[:, places]
         each = np.where(closed, -size.base, size.effect), size.base, size.error * ~closed
         return Size(*(by_row.mean(one * is_open) for one in each))

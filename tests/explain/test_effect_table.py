@@ -135,3 +135,12 @@ def test_a_panel_gives_each_series_what_it_gets_alone():
     assert model.effects().index.name == "shop"
     assert_frame_equal(model.effects().loc["b"].reset_index(drop=True), alone, atol=1e-6)
     assert_frame_equal(model.effects("b"), alone, atol=1e-6)
+
+
+def test_a_holiday_keeps_what_the_yearly_curve_takes_in():
+    y = shop()
+    from_july_4 = y.index.dayofyear.to_numpy() - 185
+    y *= (1 - 0.3 * np.exp(-((from_july_4 / 8) ** 2))) * np.where(
+        y.index.strftime("%m-%d") == "07-04", 0.5, 1
+    )
+    assert effects(y, holidays="US").loc["Independence Day", "percent"] == pytest.approx(-65, abs=4)

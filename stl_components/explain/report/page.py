@@ -16,6 +16,7 @@ from stl_components.engine.outputs import Quantiles
 from stl_components.engine.prediction import answer
 from stl_components.engine.state import Fitter, State
 from stl_components.explain.blocks import blocks_of
+from stl_components.explain.drawing import short
 from stl_components.explain.findings import amount, share
 from stl_components.explain.overview import numbered_overview
 from stl_components.explain.parts import ForecastParts
@@ -26,12 +27,16 @@ from stl_components.explain.view import key_text
 from stl_components.series.history import Data
 from stl_components.series.horizon import Request
 
-# This many series of a panel get a part of their own.
-DETAILED = 200
+# This many series of a panel get a page of their own, as far as they fit in this many characters.
+DETAILED, MOST_CHARACTERS = 200, 11_000_000
+# The overview has the start of a warning, and a series' page all of it.
+WARNING_LENGTH = 160
 # A panel of more values than this is backtested on those series alone, since that is a second fit.
 MOST_BACKTESTED = 2_000_000
 # The overview shows this many rows at a time.
 PAGE = 100
+# It counts the series that are forecast to move by more than this percentage.
+MOVE = 5
 _QUANTILES = np.array([0.1, 0.9, 0.025, 0.975])
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:"
 
@@ -97,6 +102,8 @@ class Report:
         detailed = served[:DETAILED]
         test = self._backtest(served if state.history.values.size <= MOST_BACKTESTED else detailed)
         sections = self._sections(detailed, test)
+        sizes = np.cumsum([len(sections[number]) for number in detailed])
+        detailed = detailed[: max(int(np.searchsorted(sizes, MOST_CHARACTERS)), 1)]
         back = '<a class="back" href="#overview">← All series</a>'
         return _overview(figures, names, set(detailed), test) + "".join(
             f'\n<section class="series" id="s{number}">{back}<h2>{escape(names[number])}</h2>'
@@ -161,10 +168,13 @@ class Report:
 def _overview(
     figures: pd.DataFrame, names: list[str], linked: set[int], test: Holdout | str
 ) -> str:
-    found = {
-        "Order": "Worst first: by the typical error one step ahead, as a share of the values. "
-        "Click a heading to sort by it, and a name for the forecast and its reasons."
-    }
+    found, change = {}, figures["change_percent"]
+    if change.count():
+        found["Outlook"] = (
+            f"Against its last cycle, the next is forecast more than {MOVE}% higher for "
+            f"{(change > MOVE).sum():,} series, and more than {MOVE}% lower for "
+            f"{(change < -MOVE).sum():,}."
+        )
     ratios = pd.Series(dtype=float)
     if isinstance(test, str):
         found["Backtest"] = test
@@ -180,8 +190,12 @@ def _overview(
         )
     shocked = (figures["shocks"] + figures["level_shifts"] > 0).sum()
     found["Shocks"] = (
-        f"{shocked:,} series had values set aside or a shift of level, and "
-        f"{(figures['fallbacks'] != '').sum():,} have a warning."
+        f"Values were set aside, or the level shifted, in {shocked:,} series. "
+        f"Series with a warning: {(figures['fallbacks'] != '').sum():,}."
+    )
+    found["Order"] = (
+        "Worst first: by the typical error one step ahead, as a share of the values. Click a "
+        "heading to sort by it, and a name for the forecast and its reasons."
     )
     if len(linked) < figures["error"].count():
         found["Details"] = (
@@ -209,7 +223,8 @@ def _overview(
     ):
         name = escape(names[number])
         name = f'<a href="#s{number}">{name}</a>' if number in linked else name
-        hidden, note = " hidden" * (place >= PAGE), f"<td><small>{escape(warning)}</small></td>"
+        hidden = " hidden" * (place >= PAGE)
+        note = f"<td><small>{escape(short(warning, WARNING_LENGTH))}</small></td>"
         rows.append(f"<tr{hidden}><td>{name}</td>{''.join(own)}{note}</tr>\n")
     heads = {"Series": False} | dict.fromkeys(columns, True) | {"Warning": False}
     return (

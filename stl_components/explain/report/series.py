@@ -153,8 +153,13 @@ class Sections(Findings):
         found = self._outliers[self._outliers["series"] == self.block.chunk.series[row]]
         if not len(found):
             return "<p>No value lies far from what the model expects.</p>"
-        text = "<p>The latest first. What was set aside has no bearing on the forecast's level.</p>"
-        return text + _folded(tables.shocks_table, found.iloc[::-1], "earlier ones")
+        text = (
+            "<p>What was set aside does not move the forecast. What was kept is unusual, but the "
+            "model has learnt from it.</p>"
+        )
+        latest = found.iloc[::-1]
+        latest = latest.iloc[np.argsort(latest["action"].to_numpy() == "kept", kind="stable")]
+        return text + _folded(tables.shocks_table, latest, "more")
 
     def _component_charts(self, row: int, index: pd.Index, forecast: Forecast | None) -> str:
         block, x, charts = self.block, along(index), []
