@@ -24,7 +24,7 @@ from stl_components.core.batch import Batch
 from stl_components.core.fitted import Decomposed, Fitted
 from stl_components.effects.fitted import starts_of
 from stl_components.effects.holiday_dates import Holidays
-from stl_components.effects.lenders import Lenders, most_lenders
+from stl_components.effects.lenders import Lenders, is_sound, most_lenders
 from stl_components.effects.settings import LEAST_YEARS, Settings
 from stl_components.engine.jobs import FittedChunk, Job, application_jobs
 from stl_components.engine.parallel import Workers
@@ -211,7 +211,8 @@ def _candidates(
     groups: dict[Any, list[tuple[Batch, IntArray, IntArray]]] = {}
     for job in jobs:
         batch = job.chunk.batch
-        usable = ~forecaster._counts_in(batch) & (by_row.variance(batch.values) > 0)
+        usable = is_sound(batch.values) & (by_row.variance(batch.values) > 0)
+        usable &= ~forecaster._counts_in(batch)
         try:
             by_holidays = forecaster._by_holidays(batch)
         except ValueError:  # The fit will name the series.

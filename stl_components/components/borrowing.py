@@ -16,7 +16,6 @@ from stl_components.effects.holiday_dates import Holidays
 from stl_components.effects.lenders import Lenders, borrow
 from stl_components.effects.settings import Settings
 from stl_components.effects.stage import fit_effects
-from stl_components.effects.zeros import explain_zeros
 
 
 def lenders_for(
@@ -43,8 +42,7 @@ def fit_borrowing(
     """Fit the rows that are like some lenders with their loan, and the others alone."""
     starts, n = starts_of(batch), batch.values.shape[1]
     design = lenders.plan.design(starts, n)
-    trusted = np.where(explain_zeros(lenders.plan, batch.values, None) > 0, np.nan, batch.values)
-    loan = borrow(lenders, replace(batch, values=trusted), design)
+    loan = borrow(lenders, batch, design)
     own, left = settings.plan(batch, lenders.holidays)
 
     def fit_with_loan(part: Batch) -> Decomposed:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from stl_components.core import by_row
-from stl_components.core.arrays import Array, IntArray, Periods
+from stl_components.core.arrays import Array, IntArray, Mask, Periods
 from stl_components.core.batch import Batch
 from stl_components.effects.columns import season_kind
 from stl_components.effects.design import Design, Plan
@@ -23,6 +23,7 @@ from stl_components.effects.regressors import RegressorEffects
 from stl_components.effects.scale import Scale
 from stl_components.effects.solver import beyond_level
 from stl_components.effects.timeline import YEAR
+from stl_components.effects.zeros import explain_zeros
 from stl_components.saving import saved
 
 # The most lenders, which keeps the cost linear in the number of series.
@@ -46,6 +47,9 @@ KNOWING_CYCLES = 25
 # It takes half of a loan when its own estimate has this ratio of signal to noise.
 CLEAR = 15.0
 NAMED = 3
+# A series lends or borrows only if this share of its span is observed, and not negative. Across long
+# gaps a yearly curve can be anything.
+LEAST_COVERED = 0.85
 
 
 @saved("pool.lenders")
@@ -119,8 +123,14 @@ def most_lenders(plan: Plan) -> int:
     return MOST_LENDERS.get(plan.resolution, MOST_OTHERWISE)
 
 
+def is_sound(values: Array) -> Mask:
+    """Return the rows whose shape is known well enough to lend or to borrow."""
+    span = values.shape[1] - np.isnan(values).argmin(axis=1)
+    return np.asarray((values >= 0).sum(axis=1) >= LEAST_COVERED * span)
+
+
 def borrow(lenders: Lenders, batch: Batch, design: Design) -> Loan:
-    """Return what suits each row. Its values are NaN where they are not to be trusted."""
+    """Return what suits each row."""
     plan, (rows, n) = lenders.plan, batch.values.shape
     cycle = max([*lenders.periods, YEAR / plan.step_days if plan.year else 4])
     steps = int(min(n, CYCLES * cycle, MOST_STEPS))
@@ -129,14 +139,16 @@ def borrow(lenders: Lenders, batch: Batch, design: Design) -> Loan:
     doubt, prior = np.zeros(rows), _prior(lenders.names, batch.names or (None,) * rows)
     young = batch.periods != lenders.periods
     prior /= YOUNG_ALONE if young else ALONE
-    own = _relative(batch.values[:, -steps:])
+    trusted = np.where(explain_zeros(plan, batch.values, None) > 0, np.nan, batch.values)
+    own = _relative(trusted[:, -steps:])
     for first in np.unique(design.firsts):
         alike = np.flatnonzero(design.firsts == first)
         window = Design(design.matrix, np.full(len(betas), first + n - steps), steps)
         found = _weigh(plan, own[alike], window.combine(betas), prior[alike], cycle)
         weights[alike], sizes[alike], doubt[alike] = found
     share = weights.sum(axis=1)
-    weights[share < 0.5] = share[share < 0.5] = 0.0
+    alone = (share < 0.5) | ~is_sound(batch.values[:, -steps:])
+    weights[alone] = share[alone] = 0.0
     main = np.argsort(-weights, axis=1)[:, :NAMED]
     known = np.isfinite(lenders.slope_variances)
     mass = weights @ known
@@ -154,7 +166,7 @@ def borrow(lenders: Lenders, batch: Batch, design: Design) -> Loan:
 
 def on_scale(loan: Loan, values: Array, scale: Scale, design: Design) -> Loan:
     """Return a loan on the rows' own scales, at their latest levels."""
-    size = scale.size_of(values[:, -max(values.shape[1] // 4, 24) :])[:, None]
+    size = scale.size_of(values[:, -max(values.shape[1] // 2, 24) :])[:, None]
     power, sparse = np.nan_to_num(scale.lambdas, nan=1.0)[:, None], design.matrix.n_sparse
     betas = loan.betas.copy()
     # An effect on single days may be large. The waves are many and small.
