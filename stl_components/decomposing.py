@@ -20,7 +20,7 @@ from stl_components.core.box_cox import ScaleChoice
 from stl_components.core.fitted import Decomposed, Fitted
 from stl_components.effects.holiday_dates import Holidays, is_by_series, read_holidays
 from stl_components.effects.lenders import Lenders
-from stl_components.effects.scale import UNBOUNDED, read_bounds
+from stl_components.effects.scale import UNBOUNDED, check_inside, read_bounds
 from stl_components.effects.settings import Settings, read_shocks
 from stl_components.effects.stage import fit_effects
 from stl_components.engine.parallel import Workers
@@ -121,7 +121,7 @@ class DecomposingForecaster(ExplainedForecaster):
 
     def _counts_in(self, batch: Batch) -> Mask:
         """Return the rows that get the count model."""
-        if self._takes_counts() and read_bounds(self.bounds) in (UNBOUNDED, (0, np.inf)):
+        if self._takes_counts() and read_bounds(self.bounds)[0] <= 0:
             return is_count(batch)
         return np.zeros(len(batch.values), dtype=bool)
 
@@ -166,7 +166,7 @@ class DecomposingForecaster(ExplainedForecaster):
     def _fit_rows(
         self, settings: Settings, holidays: Holidays | None, known: Sequence[Lenders], batch: Batch
     ) -> Decomposed:
-        if (lenders := lenders_for(batch, holidays, known)) and settings.bounds == UNBOUNDED:
+        if lenders := lenders_for(batch, holidays, known):
             alone = partial(self._fit_rows, settings, holidays, ())
             return fit_borrowing(batch, settings, lenders, self._fit_method, alone)
         asked = settings.calendar or settings.screen or settings.known
@@ -178,7 +178,9 @@ class DecomposingForecaster(ExplainedForecaster):
 
 
 def _fit_counts(settings: Settings, holidays: Holidays | None, batch: Batch) -> Decomposed:
-    # Zeros and spikes are what counts do, so nothing is a shock.
-    settings = replace(settings, box_cox=None, screen=False, bounds=UNBOUNDED)
+    check_inside(batch, bounds := settings.bounds)
+    settings = replace(
+        settings, box_cox=None, screen=False, counts=settings.screen, bounds=UNBOUNDED
+    )
     plan, left = settings.plan(batch, holidays)
-    return fit_adjusted_counts(batch, fit_effects(batch, settings, plan), left)
+    return fit_adjusted_counts(batch, fit_effects(batch, settings, plan), left, bounds)

@@ -89,7 +89,8 @@ class PooledFitter(Fitter):
     def extend(
         self, state: State, history: History, archive: History, watch: bool = False
     ) -> State:
-        return Fitter.extend(self._knowing(state), state, history, archive, watch)
+        moved = Fitter.extend(self._knowing(state), state, history, archive, watch)
+        return replace(moved, fitted_chunks=tuple(map(_with_seasons_borrowed, moved.fitted_chunks)))
 
     def apply(self, state: State, history: History) -> State:
         """Fit a series that is new, or too short for its own model, with the lesson."""

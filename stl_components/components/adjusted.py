@@ -141,7 +141,12 @@ class Adjusted(Decomposed):
         return self.left
 
     def notes(self) -> tuple[Note, ...]:
-        return wording.notes(self.effects) + self.method.notes()
+        own = self.method.notes()
+        if self.effects.loan is not None:  # Its forecast has the borrowed seasons too.
+            own = tuple(
+                replace(n, text=n.text.replace("the last value", "the last level")) for n in own
+            )
+        return wording.notes(self.effects) + own
 
     def handed_on(self, future: Future) -> Future:
         """Return the future as the method knows it."""

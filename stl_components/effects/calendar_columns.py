@@ -55,7 +55,7 @@ EASTER_DAYS = {
 YEAR_END = np.r_[11 * 31 + 14 : 12 * 31, 0:6]
 # Harmonics of the year, in bands that each get their own penalty.
 BANDS = ((1, 2), (3, 5), (6, 11), (12, 18), (19, 26))
-WAVE_PENALTY = {"hours": 0.5, "days": 1.0, "weeks": 0.05, "months": 0.1}
+WAVE_PENALTY = {"hours": 0.5, "days": 1.0, "weeks": 0.01, "months": 0.1}
 
 
 def calendar_columns(

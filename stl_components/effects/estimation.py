@@ -16,11 +16,17 @@ from stl_components.core.batch import Batch
 from stl_components.effects import shocks
 from stl_components.effects.design import Design, Plan
 from stl_components.effects.own_columns import OwnColumns
-from stl_components.effects.penalties import choose_penalties
+from stl_components.effects.penalties import (
+    EVIDENCE,
+    FIRST_EVIDENCE,
+    FURTHER_EVIDENCE,
+    choose_penalties,
+)
 from stl_components.effects.regressors import RegressorEffects
 from stl_components.effects.rows import with_rows
 from stl_components.effects.scale import Scale
 from stl_components.effects.solver import Regression
+from stl_components.effects.zeros import is_intermittent
 
 # The level's stiffness, for steps of a day, and for weeks. Other series get their own, which
 # their one-step errors choose, and start from the last.
@@ -96,6 +102,7 @@ def estimate(
     found = _searched(state, screen).result(scale.bounded)
     if len(rows := np.flatnonzero(state.would_use(design))):
         state = _Search(plan, batch.take(rows), design.take(rows), scale.take(rows))
+        state.needed = FURTHER_EVIDENCE
         found = with_rows(found, rows, _searched(state, screen).result(scale.bounded[rows]))
     return found
 
@@ -109,6 +116,14 @@ def _without(design: Design, fixed: Mask) -> Design:
 def _searched(state: _Search, screen: bool) -> _Search:
     plan = state.plan
     has_effects = bool(state.regression.design.matrix.rules.any()) or state.own is not None
+    # Where columns overlap, the user's regressors have the first claim, then all holidays alike.
+    matrix = state.regression.design.matrix
+    if state.own is not None and matrix.rules.any():
+        state.solve_only(matrix.of_part("season"))
+    if plan.holidays is not None and plan.resolution in ("hours", "days"):
+        state.solve_only(
+            matrix.of_part("season") | matrix.of_kinds("any holiday", "any listed day")
+        )
     state.regression.solve(ROUGH if has_effects else FINE)
     rows = np.arange(len(state.seen))
     rounds = LONG_ROUNDS if plan.resolution in ("hours", "days") and has_effects else ROUNDS
@@ -147,6 +162,8 @@ class _Search:
     def __init__(
         self, plan: Plan, batch: Batch, design: Design, scale: Scale, taken: Array | float = 0.0
     ) -> None:
+        self.needed = EVIDENCE.get(plan.resolution, 0.0)
+        self.intermittent = is_intermittent(batch.values)
         self.levels = scale.latest_size(batch.values)
         batch = replace(batch, values=scale.forward(batch.values) - taken)
         self.plan, self.batch = plan, batch
@@ -209,7 +226,7 @@ class _Search:
                 if a_day > 1.5
                 else self.noise
             )
-            chosen = choose_penalties(regression, self.seen, noise, self.plan)
+            chosen = choose_penalties(regression, self.seen, noise, self.plan, self.needed)
             regression.penalties[:, :shared] = chosen.values
             self.variances, self.freedom = chosen.variances, chosen.freedom
             named = regression.betas[:, :shared] * (matrix.of_part("holidays"))
@@ -234,7 +251,7 @@ class _Search:
             self.noise[rows, None], 1e-12
         )
         levels = self.levels[rows] / self.unit[rows]
-        firsts = np.full(len(rows), 0 if screen else n)
+        firsts = np.where(screen & ~self.intermittent[rows], 0, n)
         found = shocks.search(
             self.plan, values, extras, np.ones(len(rows)), levels, firsts, n, wary
         )
@@ -248,10 +265,17 @@ class _Search:
         if len(shifted):
             self.solve_rows(shifted, ROUGH)
 
+    def solve_only(self, columns: Mask) -> None:
+        """Start from the solution with no shared columns but these."""
+        regression, others = self.regression, np.flatnonzero(~columns)
+        regression.penalties[:, others] = np.inf
+        regression.solve(ROUGH)
+        regression.penalties[:, others] = regression.design.matrix.penalties[others]
+
     def would_use(self, design: Design) -> Mask:
         """Return the rows that have evidence for an effect of a fuller design. It ends a search."""
         self.regression.solve(ROUGH)
-        self.regression.design = design
+        self.regression.design, self.needed = design, FIRST_EVIDENCE
         self.reweigh(look_for_bends=False)
         penalties = self.regression.penalties[:, : self.regression.n_shared]
         return np.asarray(np.isfinite(penalties[:, design.matrix.of_part("calendar")]).any(axis=1))

@@ -21,7 +21,7 @@ from stl_components.effects.scale import Scale, check_inside
 from stl_components.effects.settings import LEAST_YEARS, Settings, known_steps
 from stl_components.effects.shocks import CLOSED, DISCONTINUED, FAR, KNOWN, Shocks
 from stl_components.effects.timeline import YEAR, step_days
-from stl_components.effects.zeros import Closures, explain_zeros
+from stl_components.effects.zeros import Closures, explain_zeros, is_intermittent
 from stl_components.saving import saved
 
 # A holiday differs from year to year by about this share of its effect. Chosen on validation
@@ -43,6 +43,11 @@ def set_aside(
         values = np.where(reasons > 0, np.nan, values)
         if np.isnan(values).all(axis=1).any():
             raise ValueError("shocks covers every value of y. Leave some times out of it.")
+    if settings.counts and closures is not None:
+        shut = np.any(list(closures.by_part(design, batch.regressors).values()), axis=0)
+        reasons[shut & (values == 0)] = CLOSED
+    if settings.counts and batch.regressors is None:
+        reasons[screening.lone_counts(values) & ~is_intermittent(values)[:, None]] = FAR
     if settings.screen and settings.bounds[0] <= 0 <= settings.bounds[1]:
         closed = None
         if closures is not None:
@@ -255,7 +260,13 @@ class FittedEffects:
         """Keep every effect, and look for shocks among the new and the revised points."""
         n, old = batch.values.shape[1], self.shocks.reasons
         design = self.plan.design(self.starts, n)
-        reasons = set_aside(batch, self.settings, self.plan, design, self.closures)
+        closures = self.closures
+        if n > self.n and (self.settings.screen or self.settings.counts):  # Opening days change.
+            doubted = (batch.values[:, self.n :] == 0).any(axis=1)
+            doubted |= closures is not None and closures.rows()
+            if len(rows := np.flatnonzero(doubted)):
+                closures = Closures.renewed(closures, self.plan, batch, design, rows)
+        reasons = set_aside(batch, self.settings, self.plan, design, closures)
         moved = replace(
             self, values=batch.values, x=batch.regressors, scale=self.scale.widened(batch.values)
         )
@@ -277,7 +288,7 @@ class FittedEffects:
             for first in np.unique(firsts[firsts < n]).tolist():
                 moved._screen(np.flatnonzero(firsts == first), first, design, reasons, shifts)
         risen = self.risen + (shifts.sum(axis=1) - before_shifts.sum(axis=1))[:, None]
-        return replace(moved, shocks=Shocks.of(reasons, shifts), risen=risen)
+        return replace(moved, shocks=Shocks.of(reasons, shifts), risen=risen, closures=closures)
 
     def apply(self, batch: Batch) -> FittedEffects:
         """Keep the scale and the holidays' and regressors' effects, and find the new shocks.
@@ -308,7 +319,7 @@ class FittedEffects:
         kept = (parts == "holidays") | (
             (parts == "calendar") & (not own_calendar or self.loan is not None)
         )
-        closures = Closures.find(plan, batch, design) if self.settings.screen else None
+        closures = self.settings.closures(plan, batch, design)
         reasons = set_aside(batch, self.settings, plan, design, closures)
         usable = np.where(reasons > 0, np.nan, batch.values)
         scale = self.scale.widened(batch.values)
@@ -339,7 +350,7 @@ class FittedEffects:
         start = max(first - reach, 0)
         design = Design(whole.matrix, whole.firsts[rows] + start, self.n - start)
         values = np.where(reasons[rows, start:] > 0, np.nan, self.values[rows, start:])
-        scale = self.scale.take(rows)
+        scale, intermittent = self.scale.take(rows), is_intermittent(values)
         levels, values = scale.latest_size(values), scale.forward(values)
         betas = self.every(whole, self.betas)[rows]
         singled = (design.matrix.parts == "holidays") | np.isinf(design.matrix.penalties)
@@ -351,7 +362,7 @@ class FittedEffects:
             rest, special = rest - moved, np.maximum(special, moved**2)
         extras = EFFECT_SPREAD**2 * by_row.ratio(special, self.noise[rows, None])
         ranges = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
-        firsts = np.full(len(rows), first - start)
+        firsts = np.where(intermittent, design.n, first - start)
         found = screening.search(
             self.plan, rest, extras, np.nan_to_num(ranges), levels, firsts, self.n
         )

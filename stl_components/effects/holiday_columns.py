@@ -13,7 +13,7 @@ import numpy as np
 
 from stl_components.core.arrays import IntArray
 from stl_components.effects.calendar_columns import WEEKDAYS
-from stl_components.effects.columns import BOTH, FIXED, TOGETHER, Columns, OnDays
+from stl_components.effects.columns import BOTH, FIXED, SINGLY, TOGETHER, Columns, OnDays
 from stl_components.effects.holiday_dates import (
     LISTED,
     MOVED_AWAY,
@@ -73,7 +73,7 @@ def _any_holiday(
     off = np.unique(days[kinds < OCCASION])
     at_weekend = np.isin(weekdays(off), weekend)
     names = ["Any holiday, on a working day", "Any holiday, on a weekend"]
-    yield on("any holiday", names, 0.02, FIXED, off, at_weekend.astype(int))
+    yield on("any holiday", names, 0.02, SINGLY, off, at_weekend.astype(int))
     names = [f"Any holiday, on a {day}" for day in WEEKDAYS]
     yield on("any holiday by weekday", names, 2.0, TOGETHER, off, weekdays(off))
     moved = np.isin(kinds, (MOVED_HERE, MOVED_AWAY))
@@ -96,7 +96,7 @@ def _any_holiday(
     numbers, marks = np.arange(len(cases))[:, None], np.stack(list(cases.values()))
     yield on("near any holiday", list(cases), 1.0, FIXED, near, numbers, marks)
     listed = np.setdiff1d(days[(kinds == LISTED) & (offsets == 0)], off)
-    yield on("any listed day", ["Any listed day"], 0.1, FIXED, listed)
+    yield on("any listed day", ["Any listed day"], 0.1, SINGLY, listed)
     if by_hour:
         names = [f"Any holiday, at {hour}:00" for hour in range(24)]
         whole = np.union1d(off[~at_weekend], listed)

@@ -140,6 +140,11 @@ def _region(code: str) -> Region:
     parts = {known.upper(): known for known in places.get(place.upper(), ())}
     if place.upper() in places and (not part or part.upper() in parts):
         return Region(place.upper(), parts.get(part.upper()))
+    if code.strip()[:1].isdigit():
+        raise ValueError(
+            f"holidays has {code!r}, which is no code. For dates of your own, pass "
+            "pd.DataFrame({'holiday': 'name', 'ds': dates})."
+        )
     if place.upper() in places:
         valid = [f"{place.upper()}-{known}" for known in parts.values()] or [place.upper()]
         close = difflib.get_close_matches(code.upper(), valid, 5, 0.0)

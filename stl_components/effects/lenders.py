@@ -20,7 +20,7 @@ from stl_components.effects.columns import season_kind
 from stl_components.effects.design import Design, Plan
 from stl_components.effects.holiday_dates import Holidays
 from stl_components.effects.regressors import RegressorEffects
-from stl_components.effects.scale import Scale
+from stl_components.effects.scale import UNBOUNDED, Scale
 from stl_components.effects.solver import beyond_level
 from stl_components.effects.timeline import YEAR
 from stl_components.effects.zeros import explain_zeros
@@ -47,8 +47,8 @@ KNOWING_CYCLES = 25
 # It takes half of a loan when its own estimate has this ratio of signal to noise.
 CLEAR = 15.0
 NAMED = 3
-# A series lends or borrows only if this share of its span is observed, and not negative. Across long
-# gaps a yearly curve can be anything.
+# A series lends or borrows only if this share of its span is observed, and not negative. Across
+# long gaps a yearly curve can be anything.
 LEAST_COVERED = 0.85
 
 
@@ -168,7 +168,7 @@ def on_scale(loan: Loan, values: Array, scale: Scale, design: Design) -> Loan:
     """Return a loan on the rows' own scales, at their latest levels."""
     size = scale.size_of(values[:, -max(values.shape[1] // 2, 24) :])[:, None]
     power, sparse = np.nan_to_num(scale.lambdas, nan=1.0)[:, None], design.matrix.n_sparse
-    betas = loan.betas.copy()
+    betas, power = loan.betas.copy(), power * (scale.bounds == UNBOUNDED)
     # An effect on single days may be large. The waves are many and small.
     betas[:, :sparse] *= special.exprel(power * betas[:, :sparse])
     return replace(

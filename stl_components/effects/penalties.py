@@ -16,17 +16,23 @@ from stl_components.core.arrays import Array
 from stl_components.effects.columns import SINGLY, TOGETHER
 from stl_components.effects.design import Plan
 from stl_components.effects.solver import Regression
+from stl_components.effects.timeline import YEAR
 from stl_components.kernels.penalties import FACTORS, choose_rows
 
 # The logarithm of the Bayes factor against no effect that a kind needs. Holidays that the user
 # named are presumed to matter.
-EVIDENCE = {"hours": 0.5, "days": -0.5, "weeks": 1.0, "months": 2.0}
+EVIDENCE = {"hours": 0.5, "days": -0.5, "weeks": -1.0, "months": 2.0}
+# Monthly effects come together. Once one kind has the first of these, each needs only the second.
+FIRST_EVIDENCE, FURTHER_EVIDENCE = 1.0, -3.0
 NAMED_PRESUMPTION = 3.0
 # The yearly curve is judged against this many times an AR(1)'s excess power at low frequencies.
 LINGERING = 2.0
+LEAST_REPEATED = 0.1
 # A column stands out if its t passes one of these, with each point counting for at most CLIP
 # deviations. So one strange day is never enough.
 STANDS_OUT, NAMED_STANDS_OUT, CLIP = 3.9, 3.0, 3.0
+# Sensors have many strange days, so for hours the squared t must be this many times larger.
+HOURLY_DOUBT = 1.3
 
 
 class Penalties(NamedTuple):
@@ -46,7 +52,9 @@ class Penalties(NamedTuple):
     freedom: Array
 
 
-def choose_penalties(regression: Regression, seen: Array, noise: Array, plan: Plan) -> Penalties:
+def choose_penalties(
+    regression: Regression, seen: Array, noise: Array, plan: Plan, needed: float
+) -> Penalties:
     """Return penalties, given the noise's variance for a whole day's steps taken together."""
     matrix, left = regression.design.matrix, regression.left_by_level()
     named = matrix.of_part("holidays")
@@ -54,6 +62,8 @@ def choose_penalties(regression: Regression, seen: Array, noise: Array, plan: Pl
     evidence = regression.weigh(seen, CLIP * np.sqrt(noise * left / plan.steps_a_day), wanted)
     limits = np.where(named, NAMED_STANDS_OUT, STANDS_OUT) ** 2
     limits[matrix.rules & SINGLY == 0] = np.inf
+    if plan.resolution == "hours":
+        limits[~named] *= HOURLY_DOUBT
     kinds = np.array(
         [
             (kind.start, kind.stop, kind.start >= matrix.n_sparse)
@@ -62,16 +72,37 @@ def choose_penalties(regression: Regression, seen: Array, noise: Array, plan: Pl
         ],
         dtype=np.int64,
     )
-    needed = EVIDENCE[plan.resolution] - NAMED_PRESUMPTION * named[kinds[:, 0]]
-    needed[matrix.rules[kinds[:, 0]] & TOGETHER == 0] = np.nan
+    each = needed - NAMED_PRESUMPTION * named[kinds[:, 0]]
+    each[matrix.rules[kinds[:, 0]] & TOGETHER == 0] = np.nan
     noises = np.column_stack([noise, noise * (_lingering(regression) if len(matrix.waves) else 1)])
     found, freedom = np.zeros((3, len(noise), len(named))), np.zeros(len(noise))
     found[0] = matrix.penalties
     scratch = np.empty(len(FACTORS))
     choose_rows(
-        evidence, noises, left, matrix.penalties, limits, kinds, needed, scratch, found, freedom
+        evidence, noises, left, matrix.penalties, limits, kinds, each, scratch, found, freedom
     )
+    if len(matrix.waves) and plan.resolution in ("hours", "days"):
+        unrepeated = _repeated(regression, plan) < LEAST_REPEATED
+        found[0, unrepeated, matrix.n_sparse :] = np.inf
+        found[1, unrepeated, matrix.n_sparse :] = 0.0
     return Penalties(found[0], found[1], found[2], freedom)
+
+
+def _repeated(regression: Regression, plan: Plan) -> Array:
+    """Return the correlation of the yearly curve plus residuals with itself a year before.
+
+    A long event on the border between two years is in both of them, so that they seem to agree.
+    """
+    design, used = regression.design, regression.weights > 0
+    betas = regression.betas[:, : regression.n_shared].copy()
+    betas[:, : design.matrix.n_sparse] = 0.0
+    values = (design.combine(betas) + regression.residuals) * used
+    steps, (rows, n) = max(round(7 / plan.step_days), 1), values.shape
+    weeks = values[:, n % steps :].reshape(rows, -1, steps).sum(axis=2)
+    lag = round(YEAR / plan.step_days / steps)
+    now, before = weeks[:, lag:], weeks[:, :-lag]
+    both = (now != 0) & (before != 0)
+    return by_row.ratio(2 * (now * before).sum(axis=1), ((now**2 + before**2) * both).sum(axis=1))
 
 
 def _lingering(regression: Regression) -> Array:

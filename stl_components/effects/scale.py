@@ -20,6 +20,9 @@ UNBOUNDED = (-np.inf, np.inf)
 # A value on a bound has no transform, so the bounds are moved out by this share of the data's
 # mean distance from them. Forecasts are then cut back by as little.
 MARGIN = 0.02
+# Where many values lie on a bound, a steep scale would pull every forecast onto it. The margin
+# grows by this many times the square of their share.
+CROWDED_MARGIN = 30.0
 # The points that give a series' latest level.
 LATEST = 14
 # A series that is not positive is shifted and logged if its spread follows its level with this
@@ -107,7 +110,10 @@ class Scale(BoxCox):
         values, offset = batch.values, np.zeros(len(batch.values))
         if bounds != UNBOUNDED:
             distance = by_row.mean(np.minimum(values - bounds[0], bounds[1] - values))
-            margin = MARGIN * np.where(distance > 0, distance, min(bounds[1] - bounds[0], 1.0))
+            on_bound = by_row.mean(np.isin(values, bounds) + 0 * values)
+            margin = (MARGIN + CROWDED_MARGIN * on_bound**2) * np.where(
+                distance > 0, distance, min(bounds[1] - bounds[0], 1.0)
+            )
             return cls.around(BoxCox.fit(batch, None), margin, np.zeros(len(values), bool), bounds)
         if logged and box_cox == "auto":
             lambdas = np.where((values <= 0).any(axis=1), np.nan, 0.0)
@@ -189,7 +195,11 @@ class Scale(BoxCox):
     def size_of(self, values: Array) -> Array:
         """Return what a change in proportion to the level of these values is on this scale."""
         if self.bounds != UNBOUNDED:
-            return np.ones(len(values))
+            level = np.clip(by_row.mean(values), *self.bounds)
+            distances = level - self.bounds[0], self.bounds[1] - level
+            return (
+                np.abs(level) * sum(1 / (d + self.offset) for d in distances) + np.finfo(float).eps
+            )
         size = np.maximum(by_row.mean(np.abs(values)) / self.unit, np.finfo(float).tiny)
         return size ** np.nan_to_num(self.lambdas, nan=1.0)
 

@@ -18,6 +18,7 @@ from stl_components.effects.design import Design, Plan
 from stl_components.effects.holiday_dates import Holidays
 from stl_components.effects.scale import UNBOUNDED, Bounds
 from stl_components.effects.timeline import YEAR, resolution, step_days, wall_seconds
+from stl_components.effects.zeros import Closures
 from stl_components.saving import saved
 
 # A yearly curve needs this many cycles.
@@ -46,6 +47,8 @@ class Settings:
         Whether the regressors' effects are left in the series, for the method to find.
     logged : bool
         Whether "auto" is to take the logarithm wherever it can.
+    counts : bool
+        Whether to look for closed times alone, as zeros and spikes are what counts do.
     """
 
     box_cox: float | str | None
@@ -56,6 +59,11 @@ class Settings:
     takes_year: bool = True
     forward: bool = False
     logged: bool = False
+    counts: bool = False
+
+    def closures(self, plan: Plan, batch: Batch, design: Design) -> Closures | None:
+        """Return the times at which the rows are closed, if they are to be looked for."""
+        return Closures.find(plan, batch, design) if self.screen or self.counts else None
 
     def plan(self, batch: Batch, holidays: Holidays | None) -> tuple[Plan, Periods]:
         """Return the plan, and the periods that are left to the decomposer."""
@@ -139,7 +147,7 @@ def known_steps(spans: tuple[Span, ...], batch: Batch, plan: Plan, design: Desig
     dated = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
     if any(span[2] != dated for span in spans) or isinstance(labels, pd.TimedeltaIndex):
         raise ValueError(
-            f"The times in shocks must be labels of y, such as {labels[0]}. Pass "
+            f"The times in shocks must be labels of y, such as {labels[-1]}. Pass "
             f"{'dates' if dated else 'integers, on an index of integers'}."
         )
     if plan.resolution in ("days", "weeks", "months"):

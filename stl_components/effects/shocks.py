@@ -33,6 +33,8 @@ LEAST_POINTS = 12
 LASTING = {"hours": 12, "days": 5, "longer": 3}
 # Two shifts make a hole if they leave less than this share of the first.
 CANCEL = 0.35
+# A count is a shock at this many times the next largest, plus two.
+LONE_COUNT = 4
 # Errors below this share of a series' range are no shocks, however exact the rest is.
 NEGLIGIBLE = 1e-3
 # A point is also compared with those at its time of this many cycles on each side.
@@ -117,7 +119,7 @@ def search(
         lags += sorted({int(year), int(year + 0.99), int(year) - (plan.step_days == 1)})
     aside, shifts, models = np.zeros((rows, steps)), np.zeros((rows, steps)), np.empty((rows, 2))
     rounds = MAX_ROUNDS if n >= LEAST_POINTS and firsts.min() < steps else 0
-    longest = int(np.clip(n // 5, 2, 120 * plan.steps_a_day))
+    longest = int(np.clip(n // 3, 2, 120 * plan.steps_a_day))
     find_shocks(
         values,
         extras,
@@ -145,6 +147,14 @@ def search(
     usual |= 2 * aside.sum(axis=1) > by_row.count(values)
     aside[usual] = shifts[usual] = 0.0
     return Found(aside > 0, shifts, *models.T)
+
+
+def lone_counts(values: Array) -> Mask:
+    """Return the largest of each row's counts, if it dwarfs all the others, as a typo does."""
+    if values.shape[1] < 2 * LEAST_POINTS:
+        return np.zeros(values.shape, dtype=bool)
+    second = np.partition(np.nan_to_num(values), -2, axis=1)[:, -2:-1]
+    return values > LONE_COUNT * (second + 2)
 
 
 def _join_cancelling(values: Array, aside: Array, shifts: Array, longest: int) -> None:

@@ -18,12 +18,13 @@ from stl_components.effects.rows import with_rows
 from stl_components.effects.scale import Scale
 from stl_components.effects.settings import Settings
 from stl_components.effects.shocks import FAR, Shocks
-from stl_components.effects.zeros import Closures
 
-# Days are logged unless the untransformed series leaves residuals this much smaller. Effects of
+# Days are logged unless another scale leaves residuals this much smaller. Effects of
 # the calendar are nearly always in proportion to the level. Chosen on validation windows.
 PLAIN_GAIN = 0.97
 COMPARED_DAYS = 560
+# The cube root suits skewed days that come near zero. Other series try only the last of these.
+OTHER_LAMBDAS = (0.33, 1.0)
 # Four standard deviations, in median sizes.
 FAR_OUT = 6.0
 
@@ -36,7 +37,7 @@ def fit_effects(
     What is ``borrowed`` is a loan, and the columns that the rows are too short to improve on.
     """
     design = plan.design(starts_of(batch), batch.values.shape[1])
-    closures = Closures.find(plan, batch, design) if settings.screen else None
+    closures = settings.closures(plan, batch, design)
     reasons = set_aside(batch, settings, plan, design, closures)
     usable = replace(batch, values=np.where(reasons > 0, np.nan, batch.values))
     scale = _choose_scale(usable, settings, plan, design)
@@ -97,16 +98,21 @@ def _choose_scale(batch: Batch, settings: Settings, plan: Plan, design: Design) 
     compared = scale.automatic and not settings.logged and (daily or batch.regressors is not None)
     if not compared or not len(rows := np.flatnonzero(scale.plain & (scale.lambdas < 1))):
         return scale
-    own, part, design = scale.take(rows), batch.take(rows), design.take(rows)
+    part, design = batch.take(rows), design.take(rows)
+    own = replace(scale.take(rows), unit=by_row.mean(part.values))
     if daily:  # The week and the regressors are enough to tell.
         part, plan = _latest(part), replace(plan, dated=False, year=None, holidays=None, names=())
         design = plan.design(starts_of(part), part.values.shape[1])
-    scales = own, replace(own, lambdas=own.lambdas * np.nan)
-    bent, plain = _spreads(*(first_noise(plan, part, design, one) for one in scales))
-    plain /= own.unit
-    slope = np.exp((1 - own.lambdas) * by_row.mean(np.log(part.values / own.unit[:, None])))
+    tried = np.array(
+        [own.lambdas, *(np.full(len(rows), power) for power in OTHER_LAMBDAS[not daily :])]
+    )
+    noises = (first_noise(plan, part, design, replace(own, lambdas=powers)) for powers in tried)
+    # The likelihood of each, in the data's units.
+    slopes = np.exp((1 - tried) * by_row.mean(np.log(part.values / own.unit[:, None])))
+    spreads = _spreads(*noises) * slopes
+    spreads[0] *= PLAIN_GAIN if daily else 1
     lambdas = scale.lambdas.copy()
-    lambdas[rows[plain < (PLAIN_GAIN if daily else 1) * bent * slope]] = 1.0
+    lambdas[rows] = tried[spreads.argmin(axis=0), np.arange(len(rows))]
     unit = Scale.unit_for(lambdas, by_row.mean(np.abs(batch.values)))
     return replace(scale, lambdas=lambdas, unit=unit)
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stl_components.core.arrays import Array, Mask
+from stl_components.core import by_row
+from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.batch import Batch
 from stl_components.effects.design import Design, Matrix, Plan
+from stl_components.effects.rows import with_rows
 from stl_components.effects.shocks import CLOSED, DISCONTINUED, ZERO
 from stl_components.saving import saved
 
@@ -16,14 +18,19 @@ from stl_components.saving import saved
 CLOSABLE = ("any holiday", "holiday", "date", "weekday of a month", "day of Easter")
 # A run of zeros at the same time counts as closed if chance would give one this seldom.
 CHANCE = 0.05
-# A time that used to be open must have been zero this often in a row. For times of a year, twice.
-CLOSED_SINCE = 6
+# A time that used to be open must have been zero this often in a row; or for a time of the year,
+# more than this often.
+CLOSED_SINCE, CLOSED_YEARS = 6, 2.5
 # This many zeros at the end, more than twice any earlier run, end a series.
 ENDED = {"hours": 336, "days": 21, "weeks": 6}
 ENDED_OTHERWISE = 4
 # Zeros are foreign to a series if its lowest usual values lie this many of their own spreads
 # above zero, and runs of zeros start at no more than this share of its points.
 GAP, MOST_RUNS = 1.2, 0.1
+# With a larger share of zeros, the sales are the odd points.
+MOST_ZEROS = 0.4
+# From this share of zeros that are demand, a series is intermittent, and no sale in it is a shock.
+INTERMITTENT = 0.25
 
 
 @saved("effects.closures")
@@ -63,6 +70,22 @@ class Closures:
                     columns[row, matrix.kinds[kind]] = own
         return cls(columns, flags) if columns.any() or not np.isnan(flags).all() else None
 
+    @classmethod
+    def renewed(
+        cls, old: Closures | None, plan: Plan, batch: Batch, design: Design, rows: IntArray
+    ) -> Closures | None:
+        """Return the closures with these rows looked at again."""
+        count, k = len(batch.values), len(batch.regressor_names)
+        none = cls(np.zeros((count, len(design.matrix.names)), bool), np.full((count, k), np.nan))
+        found = cls.find(plan, batch.take(rows), design.take(rows))
+        found = found or cls(none.columns[rows], none.flags[rows])
+        both = with_rows(old or none, rows, found)
+        return both if both.rows().any() else None
+
+    def rows(self) -> Mask:
+        """Return the rows that are ever closed."""
+        return np.asarray(self.columns.any(axis=1) | ~np.isnan(self.flags).all(axis=1))
+
     def by_part(self, design: Design, regressors: Array | None) -> dict[str | int, Mask]:
         """Return the closed steps, by the part or the number of the regressor that closes them."""
         named = design.matrix.parts == "holidays"
@@ -89,7 +112,10 @@ def explain_zeros(plan: Plan, values: Array, closed: Mask | None) -> np.ndarray:
         runs = edges[1::2] - edges[::2]
         if not len(runs):
             continue
-        foreign = len(runs) <= max(MOST_RUNS * len(steps), 1) and _far_above_zero(y[y > 0])
+        ending = runs[-1] * zero[-1]
+        few = len(runs) <= max(MOST_RUNS * len(steps), 1)
+        few &= zero.sum() - ending <= MOST_ZEROS * (len(steps) - ending)
+        foreign = few and _far_above_zero(y[y > 0])
         own[steps[zero]] = ZERO * foreign
         least = ENDED.get(plan.resolution, ENDED_OTHERWISE) * (1 if foreign else 3)
         if (
@@ -99,6 +125,11 @@ def explain_zeros(plan: Plan, values: Array, closed: Mask | None) -> np.ndarray:
         ):
             own[steps[-runs[-1] :]] = DISCONTINUED
     return reasons
+
+
+def is_intermittent(values: Array) -> Mask:
+    """Return the rows in which zeros that were not set aside are common."""
+    return np.asarray((values == 0).sum(axis=1) >= INTERMITTENT * by_row.count(values))
 
 
 def _has_zeros(values: Array) -> Mask:
@@ -149,16 +180,26 @@ def _closed_columns(
     since = times > last_open[columns]
     runs = np.bincount(columns[since], minlength=count) / steps
     least = np.where(
-        last_open < 0, 0.5 if "holiday" in kind else 1.5, 1.5 if yearly else CLOSED_SINCE
+        last_open < 0, 0.5 if "holiday" in kind else 1.5, CLOSED_YEARS if yearly else CLOSED_SINCE
     )
     candidates = runs >= least
+    if not yearly:  # A time that has opened since leaves old zeros, which say nothing of dates.
+        zeros = np.bincount(columns, y[times] == 0, count)
+        opened = ~candidates & (zeros > np.bincount(columns, minlength=count) / 2)
+        if 2 * opened.sum() < count:
+            y[times[opened[columns] & (y[times] == 0)]] = np.nan
     if not candidates.any():
         return candidates
     others = y.copy()
     others[times[since & candidates[columns]]] = np.nan
     others = others[~np.isnan(others)] == 0
     # A closure of many days is one piece of luck, and not one for each day.
-    starts = np.count_nonzero(others[1:] > others[:-1]) if yearly else others.sum()
+    others = others if len(others) else np.zeros(1, dtype=bool)
+    starts = (
+        np.count_nonzero(others[1:] > others[:-1])
+        if yearly and others.mean() < INTERMITTENT
+        else others.sum()
+    )
     closed = candidates & (((starts + 0.5) / (len(others) + 1)) ** runs * count < CHANCE)
     y[times[since & closed[columns]]] = np.nan
     return closed

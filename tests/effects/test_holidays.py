@@ -149,3 +149,12 @@ def test_what_names_no_holidays_is_refused_with_advice(given, words):
 def test_holidays_need_dates():
     with pytest.raises(ValueError, match="holidays needs dates"):
         STLComponentForecaster(holidays="US").fit(Y.to_numpy())
+
+
+def test_hours_with_little_noise_still_lean_on_other_holidays():
+    hours = pd.date_range("2022-01-03", "2022-07-04 23:00", freq="h")
+    truth = pd.Series(
+        (100 + 20 * np.sin(hours.hour / 4)) * np.where(named(hours, ""), 0.5, 1), hours
+    )
+    model = STLComponentForecaster(holidays="US").fit(noisy(truth, 0.005)[:-24])
+    assert error(model, truth) < 0.1

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import special, stats
 
 from stl_components import STLComponentForecaster
 from tests.effects.data import EVERY_KIND, MONTHS, error, noisy
@@ -55,3 +55,20 @@ def test_a_season_that_grows_with_the_level_still_does_after_scaling(origin):
     y = noisy(truth, 0.01)[:108]
     forecast = STLComponentForecaster().fit((y - origin(y)) / 7).predict(range(1, 13))
     assert_allclose(7 * forecast + origin(y), truth[108:], rtol=0.04)
+
+
+@pytest.mark.parametrize("high", [4, 100])
+def test_counts_stay_whole_under_a_capacity(high):
+    y = pd.Series(np.minimum(np.random.default_rng(0).poisson(1.5, 120), 4), MONTHS)
+    model = STLComponentForecaster(bounds=(0, high)).fit(y)
+    paths = model.sample_paths([1, 2], n_paths=500).to_numpy()
+    assert (paths % 1 == 0).all()
+    assert paths.max() <= high
+    assert model.predict([1]).item() == pytest.approx(1.5, abs=0.5)
+
+
+def test_skewed_days_near_zero_are_not_logged():
+    days = pd.date_range("2020", periods=600)
+    y = pd.Series(np.random.default_rng(0).gamma(0.5, 20, 600), days)
+    high = STLComponentForecaster().fit(y).predict_quantiles([1], alpha=0.975).max(axis=None)
+    assert high == pytest.approx(stats.gamma.ppf(0.975, 0.5, scale=20), rel=0.4)

@@ -175,3 +175,39 @@ def test_a_discontinued_product_is_zero_until_it_sells_again():
         model = STLComponentForecaster().fit(y[:"2020-10"])
     assert not model.predict_interval([1, 12]).any(axis=None)
     assert error(model.update(y["2020-11":"2021-02"], update_params=False), sales()) < 0.04
+
+
+@pytest.mark.parametrize("index", [DAYS[:900], MONTHS], ids=["days", "months"])
+def test_rare_orders_are_neither_stock_outs_nor_outliers(index):
+    rng = np.random.default_rng(0)
+    y = pd.Series((rng.random(len(index)) < 0.08) * rng.normal(100, 10, len(index)), index)
+    model = STLComponentForecaster().fit(y)
+    assert model.predict(range(1, 13)).mean() < 3 * y.mean()
+    assert model.predict_quantiles([1], alpha=0.975).max(axis=None) > 30
+
+
+@pytest.mark.filterwarnings("ignore:.*fitted afresh")
+@pytest.mark.parametrize("update", [False, True])
+@pytest.mark.parametrize("opens", [False, True])
+def test_opening_days_may_change(opens, update):
+    truth = shop() * ~((DAYS.dayofweek == 6) & ((DAYS[-140] > DAYS) == opens))
+    y = noisy(truth)
+    model = STLComponentForecaster().fit(y[: -140 if update else -7])
+    if update:
+        model.update(y[-140:-7], update_params=False)
+    sunday = model.predict(range(1, 8))[lambda days: days.index.dayofweek == 6].item()
+    assert (sunday > 200) if opens else (sunday == 0)
+
+
+def test_two_lockdowns_are_no_yearly_closure():
+    y = noisy(sales()) * ~(MONTHS.month.isin([4, 5]) & (MONTHS.year >= 2020))
+    assert STLComponentForecaster().fit(y).predict([4, 5]).min() > 500
+
+
+def test_counts_have_closed_days_and_typos_too():
+    days = DAYS[:399]
+    y = pd.Series(np.random.default_rng(0).poisson(3, 399) * (days.dayofweek < 6), days)
+    clean = STLComponentForecaster().fit(y)
+    assert not clean.predict_interval([7], coverage=0.99).any(axis=None)
+    y.iloc[-3] = 300
+    assert_allclose(STLComponentForecaster().fit(y).predict([1]), clean.predict([1]), rtol=0.15)
