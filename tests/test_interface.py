@@ -25,9 +25,10 @@ OTHERS = {
     "darts": stl_components.darts.__all__,
 }
 EXPLAINING = "summary explain_change diagnostics outliers plot_forecast plot_components"
+EXPLAINING += " effects overview plot_seasons report predict_table"
 MEMBERS = {
     "STLComponentForecaster": f"{EXPLAINING} plot_diagnostics predict_components sample_paths apply"
-    " predict_residuals components_ lambda_ sp_ skipped_",
+    " predict_residuals components_ lambda_ sp_ skipped_ seed_",
     "BaggedForecaster": "predict_members replicas_ forms_",
     "BaggedETSForecaster": "predict_members replicas_ forms_",
     "Decomposer": "split multiplicative",

@@ -99,3 +99,10 @@ def test_the_numbers_are_the_same_on_dask(name):
     expected = model.fit(catalogue()).predict_interval(YEAR)
     model = model.clone().set_config(**{"backend:parallel": "dask"})
     assert model.fit(catalogue()).predict_interval(YEAR).equals(expected)
+
+
+def test_the_parts_of_a_series_too_young_for_any_period_still_sum():
+    parts = {k: noisy(shop(), seed=k)[-800:] for k in range(3)} | {3: noisy(shop())[-12:]}
+    model = STLComponentForecaster(pool=True).fit(y := pd.concat(parts).to_frame("y"))
+    assert_allclose(model.components_.sum(axis=1), y["y"])
+    assert_allclose(model.predict_components(YEAR).sum(axis=1), model.predict(YEAR)["y"])

@@ -174,11 +174,11 @@ class Design:
                 total += np.take_along_axis(curves, self.by_step(matrix.days), axis=1)
         return total
 
-    def largest(self, sizes: Array) -> Array:
+    def largest(self, sizes: Array | Mask) -> Array:
         """Return at each step the largest of the sparse columns' squares times their sizes."""
         return self._sparse(sizes, largest=True)
 
-    def _sparse(self, betas: Array, largest: bool) -> Array:
+    def _sparse(self, betas: Array | Mask, largest: bool) -> Array:
         total = np.zeros((len(betas), self.n))
         own = np.ascontiguousarray(betas[:, : self.matrix.n_sparse], dtype=float)
         combine_rows(own, self.firsts, *self.matrix.sparse, largest, total)

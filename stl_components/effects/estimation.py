@@ -15,6 +15,7 @@ from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.batch import Batch
 from stl_components.effects import shocks
 from stl_components.effects.design import Design, Plan
+from stl_components.effects.holiday_dates import OCCASION
 from stl_components.effects.own_columns import OwnColumns
 from stl_components.effects.penalties import (
     EVIDENCE,
@@ -131,6 +132,7 @@ def _searched(state: _Search, screen: bool) -> _Search:
         if has_effects:
             state.reweigh(look_for_bends=turn == 1)
             state.regression.solve(FINE if turn == rounds - 1 else ROUGH)
+            state.share_out_holidays()
         elif turn and not len(rows := rows[state.shocked(rows)]):
             break
         elif turn:
@@ -264,6 +266,27 @@ class _Search:
         shifted = rows[found.shifts.any(axis=1)]
         if len(shifted):
             self.solve_rows(shifted, ROUGH)
+
+    def share_out_holidays(self) -> None:
+        """Move what holidays have in common from the column of each to that of any holiday.
+
+        No fitted value changes, so the solver is slow to find this. A new holiday depends on it.
+        """
+        design, betas = self.regression.design, self.regression.betas
+        if self.plan.holidays is None or "holiday, working" not in design.matrix.kinds:
+            return
+        off = {name for _, name, kind, _ in self.plan.holidays.events if kind < OCCASION}
+        own = design.matrix.of_kinds("holiday")
+        own[own] = [name in off for name in self.plan.names]
+        shared = design.matrix.of_kinds("any holiday")
+        exact = np.abs(design.combine(np.tile(1.0 * shared - own, (len(betas), 1)))) < 1e-9
+        # The step along this direction that leaves the least penalty.
+        both = np.flatnonzero(shared | own)
+        direction = (1.0 * shared - own)[both] * (betas[:, both] != 0)
+        pulls = np.where(direction, self.regression.penalties[:, both], 0.0) * direction
+        sums = ((pulls * factor).cumsum(axis=1)[:, -1] for factor in (betas[:, both], direction))
+        step = by_row.ratio(*sums) * (exact | (self.seen == 0)).all(axis=1)
+        betas[:, both] -= step[:, None] * direction
 
     def solve_only(self, columns: Mask) -> None:
         """Start from the solution with no shared columns but these."""

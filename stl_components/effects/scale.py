@@ -110,14 +110,14 @@ class Scale(BoxCox):
         values, offset = batch.values, np.zeros(len(batch.values))
         if bounds != UNBOUNDED:
             distance = by_row.mean(np.minimum(values - bounds[0], bounds[1] - values))
-            on_bound = by_row.mean(np.isin(values, bounds) + 0 * values)
+            on_bound = by_row.mean(np.where(np.isin(values, bounds), 1.0, 0 * values))
             margin = (MARGIN + CROWDED_MARGIN * on_bound**2) * np.where(
                 distance > 0, distance, min(bounds[1] - bounds[0], 1.0)
             )
             return cls.around(BoxCox.fit(batch, None), margin, np.zeros(len(values), bool), bounds)
         if logged and box_cox == "auto":
             lambdas = np.where((values <= 0).any(axis=1), np.nan, 0.0)
-            inner = BoxCox(lambdas, np.ones(len(values)), ~(values < 0).any(axis=1), True)
+            inner = BoxCox(lambdas, np.ones(len(values)), np.fmin.reduce(values, axis=1) >= 0, True)
         else:
             inner = BoxCox.fit(batch, box_cox)
         floored = inner.bounded

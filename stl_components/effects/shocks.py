@@ -163,6 +163,8 @@ def _join_cancelling(values: Array, aside: Array, shifts: Array, longest: int) -
     while len(steps) > 1:
         sums = np.abs(np.cumsum(shifts[steps]))
         undone = (sums < CANCEL * np.maximum.accumulate(sums)) & (steps - steps[0] <= longest)
+        # A small shift long before a hole is not its beginning.
+        undone &= sums[0] >= CANCEL * np.maximum.accumulate(sums)
         last = int(undone.argmax())
         if last:
             hole = slice(steps[0], steps[last])

@@ -19,12 +19,11 @@ from stl_components.effects.scale import Scale
 from stl_components.effects.settings import Settings
 from stl_components.effects.shocks import FAR, Shocks
 
-# Days are logged unless another scale leaves residuals this much smaller. Effects of
-# the calendar are nearly always in proportion to the level. Chosen on validation windows.
-PLAIN_GAIN = 0.97
+# Effects of the calendar are nearly always in proportion to the level, so days are logged unless
+# another λ leaves at most its share of the noise. The cube root suits skewed days that come near
+# zero. Other series, which have Guerrero's λ, try only the last. Chosen on validation windows.
+OTHER_LAMBDAS, GAINS = (0.33, 1.0), (0.95, 0.88)
 COMPARED_DAYS = 560
-# The cube root suits skewed days that come near zero. Other series try only the last of these.
-OTHER_LAMBDAS = (0.33, 1.0)
 # Four standard deviations, in median sizes.
 FAR_OUT = 6.0
 
@@ -110,7 +109,8 @@ def _choose_scale(batch: Batch, settings: Settings, plan: Plan, design: Design) 
     # The likelihood of each, in the data's units.
     slopes = np.exp((1 - tried) * by_row.mean(np.log(part.values / own.unit[:, None])))
     spreads = _spreads(*noises) * slopes
-    spreads[0] *= PLAIN_GAIN if daily else 1
+    if daily:
+        spreads[1:] /= np.array(GAINS)[:, None]
     lambdas = scale.lambdas.copy()
     lambdas[rows] = tried[spreads.argmin(axis=0), np.arange(len(rows))]
     unit = Scale.unit_for(lambdas, by_row.mean(np.abs(batch.values)))

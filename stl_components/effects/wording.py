@@ -13,7 +13,7 @@ from stl_components.core.fitted import Description
 from stl_components.effects.calendar_columns import DATES, MONTHS, WEEKDAYS, dates_of
 from stl_components.effects.design import YEARLY
 from stl_components.effects.fitted import FittedEffects
-from stl_components.effects.shocks import CLOSED, DISCONTINUED, FAR, KNOWN, ZERO
+from stl_components.effects.shocks import CLOSED, DISCONTINUED, FAR, KEPT, KNOWN, ZERO
 from stl_components.effects.timeline import YEAR, Timeline, resolution, wall_seconds, weekdays
 
 NAMES_SHOWN = 4
@@ -35,13 +35,18 @@ def notes(effects: FittedEffects) -> tuple[Note, ...]:
     found: list[Note] = []
     last = effects.shocks.reasons[:, -1]
     if (doubted := (last == FAR) | (last == ZERO)).any():
-        for start in np.unique(effects.starts[doubted]).tolist():
+        runs = (effects.shocks.reasons[:, ::-1] == KEPT).argmax(axis=1)
+        for start, run in np.unique(np.c_[effects.starts, runs][doubted], axis=0).tolist():
             text = (
                 f"The last value of y, at {label(effects, start + effects.n - 1)}, is far from "
-                "what was expected, as when a period is incomplete, and was set aside. Later "
-                f"values will show whether the change lasts. {_OVERRULE}"
+                "what was expected, as when a period is incomplete, and was set aside"
+                if run == 1
+                else f"The last {run} values of y, up to {label(effects, start + effects.n - 1)}, "
+                "are far from what was expected, and were set aside"
             )
-            found.append(Note(text, "ShockWarning", doubted & (effects.starts == start)))
+            text += f". Later values will show whether the change lasts. {_OVERRULE}"
+            rows = doubted & (effects.starts == start) & (runs == run)
+            found.append(Note(text, "ShockWarning", rows))
     if (ended := last == DISCONTINUED).any():
         text = "y ends in a long run of zeros, so it is taken as discontinued and forecast as zero."
         found.append(Note(f"{text} {_OVERRULE}", "ShockWarning", ended))

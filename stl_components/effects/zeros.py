@@ -15,7 +15,8 @@ from stl_components.effects.shocks import CLOSED, DISCONTINUED, ZERO
 from stl_components.saving import saved
 
 # The kinds of day, beside the steps of a season, on which a series can be closed.
-CLOSABLE = ("any holiday", "holiday", "date", "weekday of a month", "day of Easter")
+IN_LIEU = "holiday, in lieu"
+CLOSABLE = ("any holiday", IN_LIEU, "holiday", "date", "weekday of a month", "day of Easter")
 # A run of zeros at the same time counts as closed if chance would give one this seldom.
 CHANCE = 0.05
 # A time that used to be open must have been zero this often in a row; or for a time of the year,
@@ -68,6 +69,8 @@ class Closures:
                     steps = 1.0 if kind in seasons else plan.steps_a_day
                     own = _closed_columns(y, matrix, design.firsts[row], kind, yearly, steps)
                     columns[row, matrix.kinds[kind]] = own
+                if kind == IN_LIEU:  # A shop that closes on a holiday may open on its day off.
+                    y[_in_lieu(design.take(np.array([row])))[0]] = np.nan
         return cls(columns, flags) if columns.any() or not np.isnan(flags).all() else None
 
     @classmethod
@@ -88,10 +91,11 @@ class Closures:
 
     def by_part(self, design: Design, regressors: Array | None) -> dict[str | int, Mask]:
         """Return the closed steps, by the part or the number of the regressor that closes them."""
-        named = design.matrix.parts == "holidays"
+        named, own = design.matrix.of_part("holidays"), design.matrix.of_kinds("holiday")
         parts: dict[str | int, Mask] = {
             "calendar": design.largest(self.columns & ~named) > 0,
-            "holidays": design.largest(self.columns & named) > 0,
+            "holidays": (design.largest(self.columns & named & ~own) > 0)
+            | ((design.largest(self.columns & own) > 0) & ~_in_lieu(design)),
         }
         for j in np.flatnonzero(~np.isnan(self.flags).all(axis=0)).tolist():
             assert regressors is not None
@@ -130,6 +134,10 @@ def explain_zeros(plan: Plan, values: Array, closed: Mask | None) -> np.ndarray:
 def is_intermittent(values: Array) -> Mask:
     """Return the rows in which zeros that were not set aside are common."""
     return np.asarray((values == 0).sum(axis=1) >= INTERMITTENT * by_row.count(values))
+
+
+def _in_lieu(design: Design) -> Mask:
+    return design.largest(np.tile(design.matrix.of_kinds(IN_LIEU), (len(design.firsts), 1))) > 0
 
 
 def _has_zeros(values: Array) -> Mask:

@@ -25,7 +25,7 @@ class HistoryParts(SumsToHistory):
     of other series.
     """
 
-    by_period: bool
+    by_period: float
     transformed: bool = False
     gaps = True
 
@@ -47,9 +47,10 @@ class HistoryParts(SumsToHistory):
         named = {}
         for name, values in parts.items():
             if name == "seasonal" and self.by_period:
-                if not query.periods:
+                if not query.periods and not values.any():
                     continue
-                name = f"seasonal_{query.periods[0]:.10g}"
+                # A series without a period may still have the calendar's effects, or a loan.
+                name = f"seasonal_{min(query.periods, default=self.by_period):.10g}"
             named[name] = values[query.rows]
         return named
 
@@ -88,9 +89,10 @@ def _on_scale(fitted: Fitted, count: int) -> Array:
     return np.concatenate(each)[np.argsort(np.concatenate(order))]
 
 
-def named_by_period(state: State) -> bool:
-    """Return whether any series has several seasons."""
-    return any(len(fitted_chunk.chunk.batch.periods) > 1 for fitted_chunk in state.fitted_chunks)
+def named_by_period(state: State) -> float:
+    """Return the shortest period of the series with several seasons, or 0 if none has."""
+    each = (fitted_chunk.chunk.periods for fitted_chunk in state.fitted_chunks)
+    return min((periods[0] for periods in each if len(periods) > 1), default=0)
 
 
 def parts_frame(found: Answer) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Outliers, holes, level shifts and closures."""
 
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stl_components import STLComponentForecaster
-from stl_components.errors import ShockWarning
+from stl_components.errors import FallbackWarning, ShockWarning
 from tests.effects.data import DAYS, EVERY_KIND, MONTHS, error, named, noisy, sales, shop
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -139,6 +140,7 @@ CLOSED = {
     "Sundays": (DAYS.dayofweek == 6, None),
     "Mondays, lately": ((DAYS.dayofweek == 0) & (DAYS > "2022-06"), None),
     "Christmas": ((DAYS.month == 12) & (DAYS.day == 25), None),
+    "Christmas, but not its day off": ((DAYS.month == 12) & (DAYS.day == 25), "US"),
     "winters": (DAYS.month.isin([1, 12]), None),
     "holidays": (named(DAYS, ""), "US"),
 }
@@ -186,7 +188,6 @@ def test_rare_orders_are_neither_stock_outs_nor_outliers(index):
     assert model.predict_quantiles([1], alpha=0.975).max(axis=None) > 30
 
 
-@pytest.mark.filterwarnings("ignore:.*fitted afresh")
 @pytest.mark.parametrize("update", [False, True])
 @pytest.mark.parametrize("opens", [False, True])
 def test_opening_days_may_change(opens, update):
@@ -194,7 +195,8 @@ def test_opening_days_may_change(opens, update):
     y = noisy(truth)
     model = STLComponentForecaster().fit(y[: -140 if update else -7])
     if update:
-        model.update(y[-140:-7], update_params=False)
+        with pytest.warns(FallbackWarning, match="afresh") if opens else nullcontext():
+            model.update(y[-140:-7], update_params=False)
     sunday = model.predict(range(1, 8))[lambda days: days.index.dayofweek == 6].item()
     assert (sunday > 200) if opens else (sunday == 0)
 
