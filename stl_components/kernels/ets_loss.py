@@ -21,7 +21,7 @@ where k is μ for a multiplicative error and 1 otherwise.
 from __future__ import annotations
 
 from stl_components.kernels.jit import Array, helper
-from stl_components.kernels.lanes import Lanes, exp, load, log, splat, store, where
+from stl_components.kernels.lanes import Lanes, exp, fused, load, log, splat, store, where
 
 # Columns of a parameter vector. The m initial seasons start at SEASON.
 ALPHA, BETA, GAMMA, PHI, LEVEL, SLOPE, SEASON = range(7)
@@ -135,3 +135,50 @@ def loss_and_gradient(
     store(gradient, LEVEL, d_level)
     store(gradient, SLOPE, d_b)
     return loss
+
+
+@helper
+def plain_loss_and_gradient(y: Array, theta: Array, gradient: Array, steps: Array) -> Lanes:
+    """Do the same for models that only add and have no season, with far less work.
+
+    γ is zero. It is added where the function above rounds a product before a sum, so that the
+    two agree to the last digit, as far as the compiler allows.
+    """
+    n = len(y)
+    alpha, beta, gamma, phi = load(theta, 0), load(theta, 1), load(theta, 2), load(theta, 3)
+    level, b = load(theta, LEVEL), load(theta, SLOPE)
+    zero = splat(0.0)
+    squares, count = zero, zero
+    for t in range(n):
+        observation = load(y, t)
+        seen = observation == observation
+        d = phi * b
+        trend = level + d
+        e = where(seen, observation - trend, 0.0)
+        store(steps, 2 * t, e)
+        store(steps, 2 * t + 1, b)
+        b = d + fused(beta, e, gamma)
+        level = trend + alpha * e
+        squares += e * e
+        count += where(seen, 1.0, 0.0)
+    squares += count * VARIANCE_FLOOR
+
+    by_square = 2.0 / squares
+    d_alpha, d_beta, d_phi, d_level, d_b = zero, zero, zero, zero, zero
+    for t in range(n - 1, -1, -1):
+        e, observation = load(steps, 2 * t), load(y, t)
+        d_alpha += d_level * e
+        d_beta += d_b * e
+        d_q = fused(alpha, d_level, beta * d_b)
+        d_level += where(observation == observation, -by_square * e - gamma - d_q, 0.0)
+        d_d = d_level + d_b
+        d_phi += fused(d_d, load(steps, 2 * t + 1), gamma)
+        d_b = d_d * phi
+
+    store(gradient, ALPHA, d_alpha)
+    store(gradient, BETA, d_beta)
+    store(gradient, GAMMA, zero)
+    store(gradient, PHI, d_phi)
+    store(gradient, LEVEL, d_level)
+    store(gradient, SLOPE, d_b)
+    return log(squares / count)

@@ -14,7 +14,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_components.kernels.ets_loss import ALPHA, BETA, GAMMA, LEVEL, TAPE_ROWS, loss_and_gradient
+from stl_components.kernels.ets_loss import (
+    ALPHA,
+    BETA,
+    GAMMA,
+    LEVEL,
+    SEASON,
+    TAPE_ROWS,
+    loss_and_gradient,
+    plain_loss_and_gradient,
+)
 from stl_components.kernels.jit import Array, IntArray, helper, kernel
 from stl_components.kernels.lanes import WIDTH, Lanes, load, splat, store, tape, where
 
@@ -47,9 +56,13 @@ def optimise(
     """
     n, size, free = values.shape[1], base.shape[1], start.shape[1]
     theta, loss = np.empty_like(base), np.empty(len(rows))
+    seasonal = free > SEASON or span[:, GAMMA].any() or base[:, GAMMA].any()
+    plain = not (
+        times_season or times_trend or relative.any() or seasonal or base[:, SEASON:].any()
+    )
     _run_queue(
         (values, rows, relative, base, span, start),
-        (times_season, times_trend, tolerance / n),
+        (times_season, times_trend, tolerance / n, plain),
         (tape(n), tape(TAPE_ROWS * n), tape(size), tape(size), tape(size), tape(size)),
         (tape(free), tape(free), tape(free), tape(free), tape(free), tape(free * free), tape(6)),
         np.full(WIDTH, -1),
@@ -98,8 +111,11 @@ def _run_queue(
         for i in range(free):
             store(trial, i, load(u, i) + load(lane, _STEP) * load(direction, i))
         _parameters(trial, base, span, theta)
-        marked = load(lane, _RELATIVE) > 0.0
-        loss = loss_and_gradient(y, theta, marked, form[0], form[1], gradient, steps)
+        if form[3]:
+            loss = plain_loss_and_gradient(y, theta, gradient, steps)
+        else:
+            marked = load(lane, _RELATIVE) > 0.0
+            loss = loss_and_gradient(y, theta, marked, form[0], form[1], gradient, steps)
         _chain_rule(trial, base, span, gradient)
         _advance(loss, gradient, search, form[2])
 

@@ -33,6 +33,48 @@ def run(
     return outputs, states
 
 
+def run_each(values: Array, forms: IntArray, theta: Array) -> tuple[Array, Array]:
+    """Run K models over each row, with ``forms`` and ``theta`` of (rows, K, ...).
+
+    Return the one-step predictions, (rows, K, n), and the final states.
+    """
+    rows, k, size = theta.shape
+    seasonal = size > SEASON + 1 or theta[..., GAMMA].any() or theta[..., SEASON].any()
+    if k == 1 or seasonal or (forms[..., TREND_KIND:DAMPED] == TIMES).any():
+        jobs = np.repeat(np.arange(rows), k)
+        predictions, final = run(values, jobs, forms.reshape(-1, 4), theta.reshape(-1, size))
+        return predictions.reshape(rows, k, values.shape[1]), final.reshape(rows, k, size)
+    predictions, final = np.empty((rows, k, values.shape[1])), np.array(theta, order="C")
+    _run_plain(np.require(values, requirements=["C", "W"]), final, np.empty(k), predictions)
+    return predictions, final
+
+
+@kernel
+def _run_plain(values: Array, states: Array, doubts: Array, predictions: Array) -> None:
+    """Do as ``_run`` for levels and slopes that add. A row's models take each step together.
+
+    One model alone would wait for its last step most of the time.
+    """
+    for row in range(len(values)):
+        y, own, out = values[row], states[row], predictions[row]
+        for k in range(len(own)):
+            doubts[k] = 0.0
+        for t in range(len(y)):
+            x = y[t]
+            for k in range(len(own)):
+                alpha, doubt = own[k, ALPHA], doubts[k]
+                d = own[k, PHI] * own[k, SLOPE]
+                trend = own[k, LEVEL] + d
+                e, gain = x - trend, alpha
+                if x != x:
+                    e, doubts[k] = 0.0, doubt + alpha * alpha
+                elif doubt > 1e-12:
+                    gain = (doubt + alpha) / (doubt + 1)
+                    doubts[k] = doubt * (1 - alpha) ** 2 / (doubt + 1)
+                out[k, t] = trend
+                own[k, LEVEL], own[k, SLOPE] = trend + gain * e, d + own[k, BETA] * e
+
+
 @kernel
 def _run(given: tuple, shocks: bool, cycle: Array, outputs: Array, states: Array) -> None:
     inputs, rows, forms, theta = given

@@ -88,16 +88,17 @@ splat = _compiled_only("splat")  # splat(x): a double in every lane
 where = _compiled_only("where")  # where(mask, a, b)
 log = _compiled_only("log")  # NaN unless the argument is a positive normal number
 exp = _compiled_only("exp")
+fused = _compiled_only("fused")  # fused(a, b, c): a b + c, rounded once where the CPU can
 load = _compiled_only("load")  # load(tape, i)
 peek = _compiled_only("peek")  # peek(tape, i): the first lane alone
 store = _compiled_only("store")  # store(tape, i, lanes)
 
 
 def _intrinsic(name: str) -> Callable[..., ir.Value]:
-    def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+    def emit(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, [x])
+        return builder.call(function, values)
 
     return emit
 
@@ -155,6 +156,7 @@ def _define_operators() -> None:
     _define(operator.neg, [_lanes(_lanes)], ir.IRBuilder.fneg)
     _define(abs, [_lanes(_lanes)], _intrinsic("fabs"))
     _define(exp, [_lanes(_lanes)], _intrinsic("exp"))
+    _define(fused, [_lanes(_lanes, _lanes, _lanes)], _intrinsic("fmuladd"))
     _define(log, [_lanes(_lanes)], _emit_log)
     _define(splat, [_lanes(types.float64)], lambda builder, x: x)
     choices = [*pairs, (types.float64, types.float64)]

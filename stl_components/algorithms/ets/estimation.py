@@ -76,20 +76,21 @@ def estimate(
     tolerance = QUICK_TOLERANCE if quick or rough else TOLERANCE
     # Forms with the same kind of season and of trend share a recursion, and so a queue.
     groups = 2 * forms[:, SEASON_KIND] + (forms[:, TREND_KIND] == TIMES)
-    for group in np.unique(groups).tolist():
-        jobs, (kind, times_trend) = np.flatnonzero(groups == group), divmod(group, 2)
+    # Those that only add, without a season, have a faster one.
+    groups[(groups == 0) & (forms[:, ERROR_KIND] == PLUS)] = -1
+    for group in sorted(set(groups.tolist())):
+        jobs, (kind, times_trend) = np.flatnonzero(groups == group), divmod(max(group, 0), 2)
         m = 1 if kind == NONE else period
         starts = (SEASONAL_STARTS if m > 1 else PLAIN_STARTS)[: 1 if quick else None]
-        spaces = [_search_space(y, m, rows[jobs], forms[jobs], one) for one in starts]
-        base, span, start = map(np.vstack, zip(*spaces, strict=True))
+        base, span, start = _search_spaces(y, m, rows[jobs], forms[jobs], starts)
         if frozen is not None:
             _freeze(base, span, frozen[jobs], scale[rows[jobs]])
         if not free_season or kind == NONE:
             start = np.ascontiguousarray(start[:, :SEASON])
-        relative = np.tile(forms[jobs, ERROR_KIND] == TIMES, len(spaces)).astype(float)
-        queue = (np.tile(rows[jobs], len(spaces)), relative, base, span, start)
+        relative = np.tile(forms[jobs, ERROR_KIND] == TIMES, len(starts)).astype(float)
+        queue = (np.tile(rows[jobs], len(starts)), relative, base, span, start)
         found, losses = optimise(y, *queue, kind == TIMES, bool(times_trend), tolerance)
-        losses = np.where(np.isfinite(losses), losses, np.inf).reshape(len(spaces), -1)
+        losses = np.where(np.isfinite(losses), losses, np.inf).reshape(len(starts), -1)
         best = found[losses.argmin(axis=0) * len(jobs) + np.arange(len(jobs))]
         theta[jobs, :SEASON], theta[jobs, SEASON:] = best[:, :SEASON], best[:, SEASON:]
         loss[jobs] = losses.min(axis=0)
@@ -119,38 +120,46 @@ def classical_season(y: Array, period: int, kind: int) -> tuple[Array, Array]:
     return cycle, y - cycle[:, phases]
 
 
-def _search_space(
-    y: Array, m: int, rows: IntArray, forms: IntArray, start: Start
+def _search_spaces(
+    y: Array, m: int, rows: IntArray, forms: IntArray, starts: tuple[Start, ...]
 ) -> tuple[Array, Array, Array]:
-    """Return the optimiser's base, span and first point for jobs with one kind of season."""
+    """Return the optimiser's base, span and first point for jobs with one kind of season.
+
+    Each has the jobs of the first start, then those of the next.
+    """
     n, season = y.shape[1], forms[0, SEASON_KIND]
     trending, times = forms[:, TREND_KIND] != NONE, forms[:, TREND_KIND] == TIMES
-    damped = forms[:, DAMPED] == 1
-    cycle, adjusted = classical_season(y[:, : m * (start.cycles or n)], m, season)
-    base, span, first = np.zeros((3, len(rows), SEASON + m))
+    damped, positive = forms[:, DAMPED] == 1, (forms[:, :DAMPED] == TIMES).any(axis=1)
+    spaces = np.zeros((3, len(starts), len(rows), SEASON + m))
+    bases, spans, firsts = spaces
     for column, present in ((ALPHA, 1), (BETA, trending), (GAMMA, season != NONE)):
-        base[:, column], span[:, column] = 0.5 * present, (1 - 2 * MARGIN) * present
+        bases[..., column], spans[..., column] = 0.5 * present, (1 - 2 * MARGIN) * present
     low, high = PHI_RANGE
-    base[:, PHI], span[:, PHI] = np.where(damped, (low + high) / 2, 1.0), (high - low) * damped
-    offset = np.array(start.shares) - 0.5
-    first[:, :LEVEL] = 2 * offset / (1 + np.sqrt(1 - 4 * offset**2))
+    bases[..., PHI] = np.where(damped, (low + high) / 2, 1.0)
+    spans[..., PHI] = (high - low) * damped
+    offset = np.array([start.shares for start in starts])[:, None] - 0.5
+    firsts[..., :LEVEL] = 2 * offset / (1 + np.sqrt(1 - 4 * offset**2))
 
-    # A span is about the move that changes the loss by one, which is where BFGS starts best.
-    noise = np.sqrt(by_row.variance(np.diff(adjusted, axis=1)) / 2)[rows]
-    span[:, LEVEL] = noise * np.sqrt(n) / 2
-    span[:, SLOPE] = trending * noise / np.where(damped, 2.0, np.sqrt(n))
-    base[:, SEASON:], span[:, SEASON:] = cycle[rows], (noise * np.sqrt(m) / 2)[:, None]
+    for k, (start, base, span) in enumerate(zip(starts, bases, spans, strict=True)):
+        if k == 0 or start.cycles != starts[k - 1].cycles:
+            cycle, adjusted = classical_season(y[:, : m * (start.cycles or n)], m, season)
+            noise = np.sqrt(by_row.variance(adjusted[:, 1:] - adjusted[:, :-1]) / 2)[rows]
+        # A span is about the move that changes the loss by one, which is where BFGS starts best.
+        span[:, LEVEL] = noise * np.sqrt(n) / 2
+        span[:, SLOPE] = trending * noise / np.where(damped, 2.0, np.sqrt(n))
+        base[:, SEASON:], span[:, SEASON:] = cycle[rows], (noise * np.sqrt(m) / 2)[:, None]
 
-    head = adjusted[:, : start.points]
-    intercept, slope = by_row.line(head)
-    level = np.where(trending, (intercept - slope)[rows], by_row.mean(head)[rows])
-    slope = slope[rows] * trending
-    # A line that starts or ends below zero is no start for a multiplicative model.
-    crosses = np.minimum(level, level + slope * head.shape[1]) <= 0
-    flatten = crosses & (forms[:, :DAMPED] == TIMES).any(axis=1)
-    level, slope = np.where(flatten, adjusted[rows, 0], level), slope * ~flatten
-    base[:, LEVEL] = level
-    base[:, SLOPE] = np.where(times, 1 + by_row.ratio(slope, level + n * abs(slope)), slope)
+        head = adjusted[:, : start.points]
+        intercept, slope = by_row.line(head)
+        level = np.where(trending, (intercept - slope)[rows], by_row.mean(head)[rows])
+        slope = slope[rows] * trending
+        if positive.any():
+            # A line that starts or ends below zero is no start for a multiplicative model.
+            flatten = positive & (np.minimum(level, level + slope * head.shape[1]) <= 0)
+            level, slope = np.where(flatten, adjusted[rows, 0], level), slope * ~flatten
+            slope = np.where(times, 1 + by_row.ratio(slope, level + n * abs(slope)), slope)
+        base[:, LEVEL], base[:, SLOPE] = level, slope
+    base, span, first = spaces.reshape(3, -1, SEASON + m)
     return base, span, first
 
 

@@ -17,7 +17,15 @@ from stl_components.core.fitted import Components, Description, Fitted
 from stl_components.core.uncertainty import Uncertainty
 from stl_components.kernels.discount import discounted
 from stl_components.kernels.ets_loss import ALPHA, BETA, GAMMA, LEVEL, PHI, SEASON, SLOPE
-from stl_components.kernels.ets_run import DAMPED, ERROR_KIND, SEASON_KIND, TIMES, TREND_KIND, run
+from stl_components.kernels.ets_run import (
+    DAMPED,
+    ERROR_KIND,
+    SEASON_KIND,
+    TIMES,
+    TREND_KIND,
+    run,
+    run_each,
+)
 from stl_components.saving import saved
 
 
@@ -53,10 +61,11 @@ class FittedETS(Fitted):
     @classmethod
     def over(cls, values: Array, forms: IntArray, weights: Array, initial: Array) -> FittedETS:
         """Run the models over the data, and measure their errors."""
-        predictions, final = _run_all(values, forms, initial)
+        predictions, final = run_each(values, forms, initial)
         errors = values[:, None] - predictions
         relative = forms[..., ERROR_KIND] == TIMES
-        errors[relative] = by_row.ratio(errors[relative], predictions[relative])
+        if relative.any():
+            errors[relative] = by_row.ratio(errors[relative], predictions[relative])
         count = by_row.count(values)[:, None]
         used = ets_forms.parameter_count(forms, initial.shape[-1] - SEASON)
         variance = by_row.mean(errors**2) * count / np.maximum(count - used, np.ceil(count / 2))
@@ -70,23 +79,25 @@ class FittedETS(Fitted):
         return {"trend": trend, "seasonal": self.forecast(future) - trend}
 
     def in_sample(self) -> Array:
-        return self._blend(_run_all(self.values, self.forms, self.initial)[0])
+        return self._blend(run_each(self.values, self.forms, self.initial)[0])
 
     def predictions(self) -> Array:
         """Return the one-step predictions of the history and of the step after it."""
         values = by_row.padded(self.values, after=1, fill=np.nan)
-        return self._blend(_run_all(values, self.forms, self.initial)[0])
+        return self._blend(run_each(values, self.forms, self.initial)[0])
 
     def replay(self, ages: IntArray, leads: IntArray) -> Array | None:
         """A forecast is the one-step prediction plus further steps of the slope of that time."""
         if self.final.shape[-1] > SEASON + 1:
             return None
-        each = _run_all(self.values, self.forms, self.initial)[0]
+        each = run_each(self.values, self.forms, self.initial)[0]
         forecasts = np.repeat(self._blend(each[..., -ages])[:, None], len(leads), axis=1)
+        gaps = np.isnan(self.values)
         for k in np.flatnonzero(self.forms[..., TREND_KIND].any(axis=0)):
-            beta, phi, slope = (self.initial[:, k, i, None] for i in (BETA, PHI, SLOPE))
-            errors = np.where(np.isnan(self.values), 0.0, self.values - each[:, k])
-            slopes = discounted(beta * errors, phi, slope[:, 0])[:, -1 - ages]
+            beta, phi, slopes = (self.initial[:, k, i, None] for i in (BETA, PHI, SLOPE))
+            if beta.any() or (phi != 1).any():
+                errors = np.where(gaps, 0.0, self.values - each[:, k])
+                slopes = discounted(beta * errors, phi, slopes[:, 0])[:, -1 - ages]
             further = np.cumsum(phi ** np.arange(1, leads[-1] + 1), axis=1)[:, leads - 1] - phi
             forecasts += (self.weights[:, k, None] * further)[..., None] * slopes[:, None]
         # A slope that multiplies has no such sum.
@@ -133,8 +144,13 @@ class FittedETS(Fitted):
         return run(np.maximum(shocks, floor), np.arange(len(rows)), forms, states, True)[0]
 
     def extend(self, batch: Batch) -> FittedETS:
-        final = _run_all(batch.values, self.forms, self.initial)[1]
-        return replace(self, values=batch.values, final=final)
+        values, n = batch.values, self.values.shape[1]
+        # After a revision, or a gap, whose doubt is not among the states, the past is run again.
+        if np.array_equal(values[:, :n], self.values):
+            final = run_each(values[:, n:], self.forms, self.final)[1]
+        else:
+            final = run_each(values, self.forms, self.initial)[1]
+        return replace(self, values=values, final=final)
 
     def apply(self, batch: Batch, slopes: Array | None = None) -> FittedETS:
         """Estimate the initial states alone, except ``slopes`` (rows, K) that are not NaN."""
@@ -173,7 +189,8 @@ class FittedETS(Fitted):
         steps = np.cumsum(phi ** np.arange(1, horizon + 1), axis=-1)
         trend = level + slope * steps
         times = self.forms[..., TREND_KIND] == TIMES
-        trend[times] = level[times] * np.abs(slope[times]) ** steps[times]
+        if times.any():
+            trend[times] = level[times] * np.abs(slope[times]) ** steps[times]
         return trend
 
     def each_forecast(self, horizon: int) -> Array:
@@ -181,10 +198,3 @@ class FittedETS(Fitted):
         cycle, trend = self.final[..., SEASON:], self._each_trend(horizon)
         season = cycle[..., np.arange(horizon) % cycle.shape[-1]]
         return np.where(self.forms[..., SEASON_KIND, None] == TIMES, trend * season, trend + season)
-
-
-def _run_all(values: Array, forms: IntArray, initial: Array) -> tuple[Array, Array]:
-    rows, k, size = initial.shape
-    jobs = np.repeat(np.arange(rows), k)
-    predictions, final = run(values, jobs, forms.reshape(-1, 4), initial.reshape(-1, size))
-    return predictions.reshape(rows, k, -1), final.reshape(rows, k, size)
