@@ -270,23 +270,23 @@ class _Search:
     def share_out_holidays(self) -> None:
         """Move what holidays have in common from the column of each to that of any holiday.
 
-        No fitted value changes, so the solver is slow to find this. A new holiday depends on it.
+        No fitted value changes, so among many hours the solver is slow to find this. A new
+        holiday depends on it.
         """
-        design, betas = self.regression.design, self.regression.betas
-        if self.plan.holidays is None or "holiday, working" not in design.matrix.kinds:
+        design, betas, holidays = self.regression.design, self.regression.betas, self.plan.holidays
+        if holidays is None or self.plan.resolution != "hours":
             return
-        off = {name for _, name, kind, _ in self.plan.holidays.events if kind < OCCASION}
+        off = {name for _, name, kind, _ in holidays.events if kind < OCCASION}
         own = design.matrix.of_kinds("holiday")
         own[own] = [name in off for name in self.plan.names]
         shared = design.matrix.of_kinds("any holiday")
         exact = np.abs(design.combine(np.tile(1.0 * shared - own, (len(betas), 1)))) < 1e-9
-        # The step along this direction that leaves the least penalty.
-        both = np.flatnonzero(shared | own)
-        direction = (1.0 * shared - own)[both] * (betas[:, both] != 0)
-        pulls = np.where(direction, self.regression.penalties[:, both], 0.0) * direction
-        sums = ((pulls * factor).cumsum(axis=1)[:, -1] for factor in (betas[:, both], direction))
-        step = by_row.ratio(*sums) * (exact | (self.seen == 0)).all(axis=1)
-        betas[:, both] -= step[:, None] * direction
+        own, shared = np.flatnonzero(own), np.flatnonzero(shared)
+        for row in np.flatnonzero((exact | (self.seen == 0)).all(axis=1)):
+            if len(seen := own[betas[row, own] != 0]):
+                typical = np.median(betas[row, seen])
+                betas[row, seen] -= typical
+                betas[row, shared] += typical * (betas[row, shared] != 0)
 
     def solve_only(self, columns: Mask) -> None:
         """Start from the solution with no shared columns but these."""
