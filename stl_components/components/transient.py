@@ -134,7 +134,8 @@ class Transient:
         """Return the name and the equation of a separate row's model."""
         name, *equation = self.model.describe(row).lines()
         line = "" if self.model.differences[row] else f" {signed(-self.slope[row])}·t"
-        return (f"What fades in an {name} of y = trend + remainder{line}", *equation)
+        what = "Short-lived swings, expected to die out"
+        return (f"{what}: {name} of y = trend + remainder{line}", *equation)
 
     def _run(self, horizon: int) -> tuple[Array, Array]:
         """Return what lasts and the predictions of what fades, for ``horizon`` more steps too."""
