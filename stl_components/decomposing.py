@@ -96,7 +96,7 @@ class DecomposingForecaster(ExplainedForecaster):
         fitter = replace(
             super()._fitter(),
             short_year=bool(settings.calendar) and settings.takes_year,
-            open_steps=bool(settings.calendar),
+            by_calendar=bool(settings.calendar),
             padded=self._takes_padding() and settings.screen,
         )
         if not self.pool:

@@ -21,9 +21,12 @@ def replicas_of(fitted: Fitted) -> Array:
         return _in_order(fitted, [replicas_of(model) for model in fitted.models])
     if not isinstance(fitted, Adjusted):
         return _bag(fitted).replicas
-    scale, replicas = fitted.effects.scale, replicas_of(fitted.method)
-    moved = scale.inverse(scale.inner.forward_clipped(replicas))
-    return np.where(scale.plain[:, None, None], replicas, moved)
+    effects, replicas = fitted.effects, replicas_of(fitted.method)
+    scale, dated = effects.scale, effects.apart_from_regressors(None) + 0 * effects.values
+    moved = scale.inverse(scale.inner.forward_clipped(replicas) + dated[:, None]) + 0 * replicas
+    unchanged = scale.plain & ~np.nan_to_num(dated).any(axis=1)
+    replicas = np.where(unchanged[:, None, None], replicas, moved)
+    return np.where(effects.shocks.reasons[:, None] > 0, effects.values[:, None], replicas)
 
 
 def member_names_of(fitted: Fitted) -> list[list[str]]:

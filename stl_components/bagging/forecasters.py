@@ -49,10 +49,10 @@ class Bag(DecomposingForecaster):
 
     @property
     def replicas_(self) -> pd.DataFrame:
-        """The series that the members were fitted to, time by member. Member 0 is ``y``.
+        """The bootstrapped series, time by member. Member 0 is ``y``.
 
-        The effects of the calendar and of holidays are taken out, those of regressors are
-        replaced by their mean, and shocks are missing.
+        Regressors' effects are replaced by their mean. All have the same calendar effects,
+        holidays and shocks, which are taken out before a member is fitted.
         """
         state = self._fitted_state()
         chunks = [one.chunk.take(one.rows) for one in state.fitted_chunks]

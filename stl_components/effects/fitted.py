@@ -181,17 +181,24 @@ class FittedEffects:
 
         The method sees the series at its level in the fit, with the regressors at their means.
         """
-        level = self.risen + (self.shocks.levels() if future is None else 0.0)
         if self.regressors is None or self.settings.forward:
-            return level
-        return level - self.regressors.at_centres()
+            return self._shifted(future)
+        return self._shifted(future) - self.regressors.at_centres()
+
+    def _shifted(self, future: Future | None) -> Array | float:
+        return self.risen + (self.shocks.levels() if future is None else 0.0)
+
+    def apart_from_regressors(self, future: Future | None) -> Array | float:
+        """Return the effects of the dates and of level shifts together."""
+        return sum(self._dated_parts(future).values(), self._shifted(future))
 
     def total(self, future: Future | None) -> Array | float:
         """Return how far the series lies above the one that the method sees."""
-        total = sum(self._dated_parts(future).values(), self.on_trend(future))
+        total = self.apart_from_regressors(future)
         if self.regressors is None or self.settings.forward:
             return total
-        return total + self.regressors.total(self.x if future is None else future.regressors)
+        x = self.x if future is None else future.regressors
+        return total + (self.regressors.total(x) - self.regressors.at_centres())
 
     def closed(self, future: Future | None) -> dict[str, Mask]:
         """Return the steps that are exactly zero, by the part that makes them so."""

@@ -137,7 +137,7 @@ class State:
 class Fitter:
     """A forecaster's settings, as far as they decide how its batches are made and run.
 
-    ``short_year`` and ``padded`` are as in ``chunks.split``, and ``open_steps`` as in
+    ``short_year`` and ``padded`` are as in ``chunks.split``, and ``by_calendar`` as in
     ``choose_grids``.
     """
 
@@ -148,7 +148,7 @@ class Fitter:
     workers: Workers
     short_year: bool = False
     padded: bool = False
-    open_steps: bool = False
+    by_calendar: bool = False
 
     def fit(self, history: History, seed: int, archive: History | None = None) -> State:
         """Estimate a model for every series."""
@@ -197,7 +197,7 @@ class Fitter:
         ]
 
     def _fit_jobs(self, history: History, seed: int, only: IntArray | None = None) -> list[Job]:
-        grids = choose_grids(history, self.sp, self.open_steps)
+        grids = choose_grids(history, self.sp, self.by_calendar)
         regridded = Regridded.of(history, grids)
         chunks = split(
             regridded.history,

@@ -98,10 +98,11 @@ class Regridded:
         return replace(chunk, notes=(*notes, replace(_STRAY, rows=strays)))
 
 
-def choose_grids(history: History, sp: Any, open_steps: bool = False) -> Choices:
+def choose_grids(history: History, sp: Any, by_calendar: bool = False) -> Choices:
     """Return the grid of every series that has opening hours or a calendar of its own.
 
-    With ``open_steps``, ``sp="auto"`` counts the open times of a day and a week, not the clock.
+    With ``by_calendar``, a day may follow the local clock, and ``sp="auto"`` counts the open
+    times of a day and a week.
     """
     sp, layout = check_sp(sp), history.layout
     openings = find_openings(history)
@@ -112,7 +113,7 @@ def choose_grids(history: History, sp: Any, open_steps: bool = False) -> Choices
         for opening, instances in openings.items():
             if len(instances := instances[layout.which[instances] == number]):
                 left[instances] = False
-                in_rows = day_and_week(opening) if open_steps and sp == "auto" else None
+                in_rows = day_and_week(opening) if by_calendar and sp == "auto" else None
                 grid = _open_grid(calendar, opening, periods)
                 if in_rows:
                     grid = replace(grid, calendar=counted_by(opening, in_rows) or grid.calendar)
@@ -122,7 +123,7 @@ def choose_grids(history: History, sp: Any, open_steps: bool = False) -> Choices
             continue
         if weekdays := _with_holidays(calendar, periods):
             choices.append((Grid(weekdays), series))
-        elif _has_days(calendar, periods) and (local := _local(history, series)):
+        elif by_calendar and _has_days(calendar, periods) and (local := _local(history, series)):
             choices.append((Grid(local), series[follows_local_clock(history, series, calendar)]))
     return choices
 

@@ -135,3 +135,14 @@ def test_residuals_of_foreign_members_do_not_see_the_future():
     walk = pd.Series(100 + np.random.default_rng(0).normal(size=60).cumsum())
     bag = BaggedForecaster(NaiveForecaster(), 4, sp=1, random_state=0).fit(walk)
     np.testing.assert_allclose(bag.predict_residuals()[1:], walk.diff()[1:])
+
+
+def test_the_first_replica_is_y_with_its_holidays_and_shocks():
+    days = pd.date_range("2021-01-01", "2023-06-30")
+    noise = np.random.default_rng(0).normal(size=len(days))
+    y = pd.Series(100 + 20 * (days.dayofweek == 5) - 50 * (days.strftime("%m%d") == "1225"), days)
+    y = y + noise + 300 * (days == "2022-03-09")
+    replicas = BaggedETSForecaster(n_members=5, holidays="US", random_state=0).fit(y).replicas_
+    np.testing.assert_allclose(replicas[0], y)
+    assert 0.3 < replicas[1].sub(y).abs().mean() < 2
+    assert replicas.loc["2022-12-25"].max() < 60

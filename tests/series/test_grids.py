@@ -9,12 +9,11 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
-from stl_components import BaggedForecaster, SeasonalNaive, STLComponentForecaster, Theta
+from stl_components import STL, BaggedForecaster, SeasonalNaive, STLComponentForecaster, Theta
 from stl_components.errors import ClosedTimeWarning
 from stl_components.series.chunks import spread
 from stl_components.series.history import History
 from stl_components.series.opening import find_openings
-from tests.samples import plain
 
 pytestmark = pytest.mark.filterwarnings("error::stl_components.errors.ClosedTimeWarning")
 
@@ -116,7 +115,7 @@ def test_replicas_and_regressors_keep_their_rows(kind):
     y = noisy(truth)[:-h]
     forecast = STLComponentForecaster(sp=sp).fit(y, X).predict(truth.index[-h:], X)
     assert (forecast - truth[-h:]).abs().max() < 4
-    replicas = plain(BaggedForecaster(n_members=3, sp=sp, random_state=0)).fit(y).replicas_
+    replicas = BaggedForecaster(n_members=3, sp=sp, random_state=0).fit(y).replicas_
     # Only the hour that the clock repeats has another row's value.
     assert (~np.isclose(replicas[0], y)).sum() == 2 * ("autumn" in kind)
 
@@ -124,7 +123,7 @@ def test_replicas_and_regressors_keep_their_rows(kind):
 @pytest.mark.parametrize("kind", ["holidays", "spring", "office"])
 def test_a_batch_has_the_true_times_and_the_slots_of_its_values(kind):
     truth, sp, _ = KINDS[kind]
-    state = SeasonalNaive(sp=sp).fit(noisy(truth))._model
+    state = STLComponentForecaster(sp=sp, shocks=False).fit(noisy(truth))._model
     chunk = state.fitted_chunks[0].chunk
     values = chunk.batch.values[0]
     labels = chunk.batch.calendar.labels(chunk.batch.starts[0] + np.arange(len(values)))
@@ -170,9 +169,18 @@ def test_a_history_may_end_in_the_repeated_hour():
     truth = working_day("2024-10-28", freq="30min")
     first = truth.index.get_loc(pd.Timestamp("2024-10-27 00:00", tz="UTC"))
     for n in range(first, first + 5):
-        forecaster = SeasonalNaive(sp=48).fit(truth[:n])
+        forecaster = STLComponentForecaster(sp=48).fit(truth[:n])
         assert_allclose(forecaster.predict(np.arange(1, 31)), truth[n : n + 30])
         assert_allclose(forecaster.predict([1]), 100)
+
+
+@pytest.mark.parametrize(
+    "forecaster", [Theta(sp=24), STLComponentForecaster(None, None, "merge", 24, STL())]
+)
+def test_a_textbook_method_counts_the_rows_over_a_clock_change(forecaster):
+    y = noisy(working_day("2024-04-06"))
+    dated = forecaster.clone().fit(y).predict([1, 9])
+    assert_allclose(dated, forecaster.clone().fit(y.to_numpy()).predict([1, 9]).ravel())
 
 
 @pytest.mark.parametrize("sp", ["auto", [24, 168], [9, 45], 1])
