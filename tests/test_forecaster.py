@@ -202,7 +202,7 @@ def test_bias_adjustment_stays_small_near_zero():
 
 
 def test_a_forecast_past_the_pole_of_a_negative_lambda_is_refused():
-    with pytest.raises(ValueError, match="negative λ"):
+    with pytest.raises(ValueError, match="negative box_cox"):
         STLComponentForecaster(box_cox=-1).fit(load_airline()).predict([144])
 
 

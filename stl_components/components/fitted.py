@@ -80,7 +80,7 @@ class FittedComponents(Decomposed):
         total, scale = self._total(future), self.split.scale
         if scale.past_pole(total):
             raise ValueError(
-                "Under a negative λ this forecast becomes infinite. Use a shorter horizon, or a "
+                "Under a negative box_cox this forecast becomes infinite. Use a shorter fh, or a "
                 "box_cox of 0 or more."
             )
         if self.bias_adjust:

@@ -15,6 +15,7 @@ from stl_components.core import by_row
 from stl_components.core.arrays import Array
 from stl_components.effects.columns import SINGLY, TOGETHER
 from stl_components.effects.design import Plan
+from stl_components.effects.shocks import levels_of
 from stl_components.effects.solver import Regression
 from stl_components.effects.timeline import YEAR
 from stl_components.kernels.penalties import FACTORS, choose_rows
@@ -27,7 +28,8 @@ FIRST_EVIDENCE, FURTHER_EVIDENCE = 1.0, -3.0
 NAMED_PRESUMPTION = 3.0
 # The yearly curve is judged against this many times an AR(1)'s excess power at low frequencies.
 LINGERING = 2.0
-LEAST_REPEATED = 0.1
+# The agreement between years that a yearly curve needs. Hourly loads mostly follow the weather.
+LEAST_REPEATED = {"hours": 0.3, "days": 0.1}
 # A column stands out if its t passes one of these, with each point counting for at most CLIP
 # deviations. So one strange day is never enough.
 STANDS_OUT, NAMED_STANDS_OUT, CLIP = 3.9, 3.0, 3.0
@@ -81,28 +83,36 @@ def choose_penalties(
     choose_rows(
         evidence, noises, left, matrix.penalties, limits, kinds, each, scratch, found, freedom
     )
-    if len(matrix.waves) and plan.resolution in ("hours", "days"):
-        unrepeated = _repeated(regression, plan) < LEAST_REPEATED
+    if len(matrix.waves) and plan.resolution in LEAST_REPEATED:
+        unrepeated = _repeated(regression, plan) < LEAST_REPEATED[plan.resolution]
         found[0, unrepeated, matrix.n_sparse :] = np.inf
         found[1, unrepeated, matrix.n_sparse :] = 0.0
     return Penalties(found[0], found[1], found[2], freedom)
 
 
 def _repeated(regression: Regression, plan: Plan) -> Array:
-    """Return the correlation of the yearly curve plus residuals with itself a year before.
+    """Return how well the changes over two weeks agree with those a year before, from −1 to 1.
 
-    A long event on the border between two years is in both of them, so that they seem to agree.
+    The level is left in, since it would take up a curve's error in the year that lacks an event.
     """
     design, used = regression.design, regression.weights > 0
     betas = regression.betas[:, : regression.n_shared].copy()
     betas[:, : design.matrix.n_sparse] = 0.0
-    values = (design.combine(betas) + regression.residuals) * used
+    values = regression.y - regression.fit + design.combine(betas) - levels_of(regression.breaks)
     steps, (rows, n) = max(round(7 / plan.step_days), 1), values.shape
-    weeks = values[:, n % steps :].reshape(rows, -1, steps).sum(axis=2)
+    sums, counts = (
+        each[:, n % steps :].reshape(rows, -1, steps).sum(axis=2) for each in (values * used, used)
+    )
+    weeks = sums / np.maximum(counts, 1)
+    known = (counts[:, 2:] > 0) & (counts[:, :-2] > 0)
+    changes = (weeks[:, 2:] - weeks[:, :-2]) * known
+    changes -= known * by_row.ratio(changes.sum(axis=1), known.sum(axis=1))[:, None]
     lag = round(YEAR / plan.step_days / steps)
-    now, before = weeks[:, lag:], weeks[:, :-lag]
-    both = (now != 0) & (before != 0)
-    return by_row.ratio(2 * (now * before).sum(axis=1), ((now**2 + before**2) * both).sum(axis=1))
+    pairs = (known[:, lag:] & known[:, :-lag]).sum(axis=1)
+    return by_row.ratio(
+        (changes[:, lag:] * changes[:, :-lag]).sum(axis=1) * known.sum(axis=1),
+        (changes**2).sum(axis=1) * pairs,
+    )
 
 
 def _lingering(regression: Regression) -> Array:

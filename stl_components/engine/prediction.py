@@ -48,21 +48,6 @@ class Answer:
             columns = pd.MultiIndex.from_product([columns, *levels], names=None)
         return pd.DataFrame(values.reshape(len(self.index), -1), self.index, columns, copy=False)
 
-    def samples(self) -> pd.DataFrame:
-        """Return paths as skpro takes them: the path's number is the outer level of the rows."""
-        rows, _, count = self.values.shape
-        inner = self.index
-        if not isinstance(inner, pd.MultiIndex):
-            inner = pd.MultiIndex([inner], [np.arange(rows)], names=[inner.name])
-        index = pd.MultiIndex(
-            [np.arange(count), *inner.levels],
-            [np.arange(count).repeat(rows), *(np.tile(codes, count) for codes in inner.codes)],
-            names=[None, *inner.names],
-            verify_integrity=False,
-        )
-        values = np.moveaxis(self.values, -1, 0).reshape(len(index), -1)
-        return pd.DataFrame(values, index, self.layout.columns.to_flat_index())
-
 
 class SumsToHistory(Output):
     """Parts that sum to ``y``. A model on its own grid may not have seen every value."""

@@ -51,6 +51,16 @@ def test_a_year_is_fitted_from_a_little_under_two_cycles(freq, n, h):
     assert list(model.components_) == ["trend", "seasonal", "remainder"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("freq", ["D", "h"])
+def test_a_long_event_of_one_year_is_not_forecast_for_the_next(freq, seed):
+    times = pd.date_range("2019-01-07", "2021-02-28", freq=freq)
+    truth = pd.Series(100 + 10.0 * (times.dayofweek == 5), times)
+    days = (times - pd.Timestamp("2020-02-01")).days.to_numpy()
+    y = noisy(truth - 15 * np.exp(-((days / 15) ** 2)), 0.05, seed)
+    assert error(STLComponentForecaster().fit(y[:"2020-12-31"]), truth) < 0.02
+
+
 def test_the_yearly_curve_is_the_longest_season_and_needs_its_period():
     year = 1 + 0.2 * np.sin(2 * np.pi * DAYS.dayofyear / 365.25)
     y = noisy(shop() * year)

@@ -38,6 +38,12 @@ def daily_data():
     return pd.Series(y, index, name="sales")
 
 
+def count_data():
+    """Return a part that sells a few units in some quarters, and no X."""
+    y = data()[0]
+    return pd.Series(np.maximum(np.arange(len(y)) ** 2 % 11 % 6 - 2.0, 0), y.index), None
+
+
 def panel_data():
     """Return ``data`` for two shops, by text keys. X serves both."""
     y, X = data()
@@ -46,7 +52,8 @@ def panel_data():
 
 def data_of(name):
     """Return the y that a model is fitted to, its next three steps, the three after, and X."""
-    y, X = {"daily-holidays": lambda: (daily_data(), None), "panel": panel_data}.get(name, data)()
+    sources = {"daily": lambda: (daily_data(), None), "panel": panel_data, "counts": count_data}
+    y, X = sources.get(name.partition("-")[0], data)()
     times = y.index.get_level_values(-1)
     first, second = times.unique()[[-6, -3]]
     return y[times < first], y[(times >= first) & (times < second)], y[times >= second], X
@@ -62,10 +69,16 @@ def forecasters():
         "fourier": stl.STLComponentForecaster(decomposer=stl.Fourier(), sp=4.1),
         "bagged": stl.BaggedForecaster(n_members=3, random_state=0),
         "bagged-ets": stl.BaggedETSForecaster(n_members=3, random_state=0),
+        "bagged-fraction": stl.BaggedETSForecaster(n_members=3, sp=4.1, random_state=0),
+        "bagged-updated": stl.BaggedETSForecaster(n_members=3, random_state=0),
         "ensemble": stl.make_variant("ensemble", random_state=0),
         "stl-arima": stl.make_variant("stl-arima"),
         "daily-holidays": stl.STLComponentForecaster(holidays="US"),
         "panel": stl.STLComponentForecaster(),
+        "panel-pooled": stl.STLComponentForecaster(pool=True),
+        "panel-ensemble": stl.make_variant("ensemble", pool=True, random_state=0),
+        "counts": stl.STLComponentForecaster(),
+        "bounded": stl.STLComponentForecaster(bounds=(0, 200)),
         "ets": stl.ETS(sp=4),
         "theta": stl.Theta(sp=4),
         "autoregression": stl.Autoregression(),
@@ -89,7 +102,10 @@ def main():
     forecasts = {}
     for name, model in forecasters().items():
         fitted, _, _, X = data_of(name)
-        model.fit(fitted, X, FH)
+        if name.endswith("updated"):
+            model.fit(fitted[:-2], X, FH).update(fitted[-2:], X, update_params=False)
+        else:
+            model.fit(fitted, X, FH)
         (folder / f"{name}.pkl.gz").write_bytes(gzip.compress(pickle.dumps(model), mtime=0))
         forecasts[name] = model.predict(X=X).to_numpy().ravel()
     for name, model in darts_models().items():
