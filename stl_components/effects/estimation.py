@@ -27,6 +27,7 @@ from stl_components.effects.regressors import RegressorEffects
 from stl_components.effects.rows import with_rows
 from stl_components.effects.scale import Scale
 from stl_components.effects.solver import Regression
+from stl_components.effects.timeline import YEAR
 from stl_components.effects.zeros import is_intermittent
 
 # The level's stiffness, for steps of a day, and for weeks. Other series get their own, which
@@ -44,6 +45,8 @@ ROUNDS, LONG_ROUNDS = 3, 2
 # What a step of the solver must gain in −2 log-likelihood, in the last round and before it.
 FINE, ROUGH = 0.02, 1.0
 MAD_TO_SD = 1.4826
+# In a shorter history the yearly curve can hide a level shift.
+FEW_YEARS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +129,8 @@ def _searched(state: _Search, screen: bool) -> _Search:
             matrix.of_part("season") | matrix.of_kinds("any holiday", "any listed day")
         )
     state.regression.solve(ROUGH if has_effects else FINE)
+    if screen and plan.year is not None:
+        state.prefer_step_to_growth()
     rows = np.arange(len(state.seen))
     rounds = LONG_ROUNDS if plan.resolution in ("hours", "days") and has_effects else ROUNDS
     for turn in range(rounds):
@@ -213,8 +218,10 @@ class _Search:
         regression, matrix = self.regression, self.regression.design.matrix
         shared, used = regression.n_shared, self.seen * ~self.aside
         size = np.abs(regression.residuals)
-        deviation = _deviation(size, used)
-        count = used.sum(axis=1)
+        deviation, count = _deviation(size, used), used.sum(axis=1)
+        if self.intermittent.any():  # The median is that of the zeros, but the sales are the noise.
+            spread = np.sqrt((size**2 * used).sum(axis=1) / count) * self.intermittent
+            deviation = np.maximum(deviation, spread)
         spent = (
             sum(self.plan.seasons[-1:]) + self.freedom + (regression.own_visible > 0).sum(axis=1)
         )
@@ -266,6 +273,30 @@ class _Search:
         shifted = rows[found.shifts.any(axis=1)]
         if len(shifted):
             self.solve_rows(shifted, ROUGH)
+
+    def prefer_step_to_growth(self) -> None:
+        """Start from a level shift in the rows where one explains most of the drift.
+
+        Over two years, a step in the middle equals steady growth plus a yearly sawtooth.
+        """
+        regression, shared, n = self.regression, self.regression.n_shared, self.seen.shape[1]
+        years = self.seen.sum(axis=1) * self.plan.step_days / YEAR
+        if not len(rows := np.flatnonzero((years < FEW_YEARS) & ~self.intermittent)):
+            return
+        part = regression.take(rows)
+        part.penalties[:, part.design.matrix.n_sparse : shared] = np.inf
+        part.solve(ROUGH)
+        values = np.where(self.seen[rows] > 0, part.y - part.fit, np.nan)
+        ranges, levels = np.ones(len(rows)), self.levels[rows] / self.unit[rows]
+        found = shocks.search(self.plan, values, 0 * part.y, ranges, levels, 0 * rows, n, False)
+        part.breaks = found.shifts
+        part.solve(ROUGH)
+        flatter = np.abs(part.betas[:, shared]) < np.abs(regression.betas[rows, shared]) / 2
+        flatter &= np.count_nonzero(found.shifts, axis=1) == 1
+        if flatter.any():
+            part.penalties = regression.penalties[rows]
+            regression.put(rows[flatter], part.take(np.flatnonzero(flatter)))
+            self.solve_rows(rows[flatter], ROUGH)
 
     def share_out_holidays(self) -> None:
         """Move what holidays have in common from the column of each to that of any holiday.
