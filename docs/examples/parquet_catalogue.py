@@ -23,7 +23,7 @@ def write_catalogue(folder: Path, partitions: int = 4, products: int = 250) -> N
     season = 1 + 0.2 * np.sin(2 * np.pi * months.month.to_numpy() / 12)
     folder.mkdir()
     for part in range(partitions):
-        names = np.arange(part * products, (part + 1) * products)
+        names = [f"P{number:04}" for number in range(part * products, (part + 1) * products)]
         level = 100 * np.exp(rng.normal(0.003, 0.03, (products, len(months))).cumsum(axis=1))
         index = pd.MultiIndex.from_product([names, months], names=["product", "month"])
         sales = pd.DataFrame({"sales": (level * season).ravel()}, index)
@@ -32,11 +32,7 @@ def write_catalogue(folder: Path, partitions: int = 4, products: int = 250) -> N
 
 def forecast_partition(rows: pd.DataFrame) -> pd.DataFrame:
     """Fit all products of a partition as one panel."""
-    model = STLComponentForecaster(on_error="skip")
-    model.fit(rows.set_index(["product", "month"]), fh=range(1, HORIZON + 1))
-    result = model.predict()
-    result[["lower", "upper"]] = model.predict_interval(coverage=0.9).to_numpy()
-    return result.reset_index()
+    return STLComponentForecaster(on_error="skip").fit(rows).predict_table(HORIZON, coverage=0.9)
 
 
 if __name__ == "__main__":
@@ -44,9 +40,10 @@ if __name__ == "__main__":
         source, target = Path(root) / "sales", Path(root) / "forecasts"
         write_catalogue(source)
         sales = dd.read_parquet(source, split_row_groups=False)
-        columns = {**sales.dtypes.to_dict(), "lower": float, "upper": float}
+        numbers = dict.fromkeys(["forecast", "lower_90", "upper_90"], float)
+        columns = {**sales.dtypes.drop("sales").to_dict(), **numbers}
         sales.map_partitions(forecast_partition, meta=columns).to_parquet(target)
 
         forecasts = dd.read_parquet(target)
         print(f"{len(forecasts):,} forecasts in {forecasts.npartitions} files")
-        print(forecasts.head().round(dict.fromkeys(["sales", "lower", "upper"], 1)))
+        print(forecasts.head().round(dict.fromkeys(numbers, 1)))
