@@ -25,7 +25,7 @@ MAX_SEARCH = 200
 
 
 class PanelModel(AdaptedModel, GlobalForecastingModel):
-    """Fit a model to each series of a list, in batches. Each gets the forecast it would alone.
+    """Fit a model to each series of a list, in batches. Without ``pool``, each is on its own.
 
     To darts this is a global model, so its conformal models and global ensembles take it.
 
@@ -34,6 +34,8 @@ class PanelModel(AdaptedModel, GlobalForecastingModel):
     model : STLComponentModel, BaggedETSModel or SktimeModel
         Only its settings are used. With its ``on_error="skip"``, a series that cannot be fitted
         is named in a warning and in ``skipped_``, and its forecast is NaN.
+    pool : bool, default False
+        Let the series learn from each other, as ``pool=True`` on ``model`` does.
 
     Examples
     --------
@@ -47,13 +49,20 @@ class PanelModel(AdaptedModel, GlobalForecastingModel):
     _is_list = False
     _reordered: dict[int, TimeSeries] = {}
 
-    def __init__(self, model: LocalModel) -> None:
+    def __init__(self, model: LocalModel, pool: bool = False) -> None:
         if not isinstance(model, LocalModel):
             raise TypeError(
                 "model must be an instance of STLComponentModel, BaggedETSModel or SktimeModel, "
                 f"not {model!r}. Wrap an sktime forecaster in SktimeModel."
             )
         self._template = model._template
+        if pool is not False:
+            if "pool" not in self._template.get_params(deep=False):
+                raise ValueError(
+                    f"{type(self._template).__name__} cannot learn across series. Drop pool, or "
+                    "use STLComponentModel or BaggedETSModel."
+                )
+            self._template = self._template.clone().set_params(pool=pool)
         super().__init__(add_encoders=model.add_encoders)
         self._forget()
 

@@ -187,3 +187,16 @@ def test_a_series_asked_for_alone_keeps_its_own_holidays():
     for order in ([1], [1, 0], [1, 1]):
         apart = model.predict(3, series=[shops[i] for i in order])
         np.testing.assert_allclose([s.values() for s in apart], [together[i] for i in order], 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::stl_components.errors.ShortSeriesWarning")
+def test_pool_lends_a_young_series_its_season(tmp_path):
+    months = pd.date_range("2015-01-01", periods=72, freq="MS")
+    truth = pd.Series(100 + 30 * np.sin(months.month.to_numpy() * np.pi / 6), months)
+    noise = np.random.default_rng(0).normal(1, 0.01, (5, 60))
+    shops = [TimeSeries.from_series(truth[:60] * row) for row in noise]
+    shops[0] = shops[0][-9:]
+    PanelModel(STLComponentModel(), pool=True).fit(shops).save(tmp_path / "pooled.pkl")
+    loaded = PanelModel.load(tmp_path / "pooled.pkl")
+    for model in (loaded, loaded.untrained_model().fit(shops)):
+        np.testing.assert_allclose(model.predict(12)[0].values().ravel(), truth[60:], rtol=0.05)
