@@ -292,7 +292,7 @@ class _Search:
         part.breaks = found.shifts
         part.solve(ROUGH)
         flatter = np.abs(part.betas[:, shared]) < np.abs(regression.betas[rows, shared]) / 2
-        flatter &= np.count_nonzero(found.shifts, axis=1) == 1
+        flatter &= found.shifts.any(axis=1)
         if flatter.any():
             part.penalties = regression.penalties[rows]
             regression.put(rows[flatter], part.take(np.flatnonzero(flatter)))

@@ -21,7 +21,7 @@ from stl_components.effects.scale import Scale, check_inside
 from stl_components.effects.settings import LEAST_YEARS, Settings, known_steps
 from stl_components.effects.shocks import CLOSED, DISCONTINUED, FAR, KNOWN, Shocks
 from stl_components.effects.timeline import YEAR, step_days
-from stl_components.effects.zeros import Closures, explain_zeros, is_intermittent
+from stl_components.effects.zeros import Closures, explain_zeros, is_intermittent, is_lumpy
 from stl_components.saving import saved
 
 # A holiday differs from year to year by about this share of its effect. Chosen on validation
@@ -47,7 +47,7 @@ def set_aside(
         shut = np.any(list(closures.by_part(design, batch.regressors).values()), axis=0)
         reasons[shut & (values == 0)] = CLOSED
     if settings.counts and batch.regressors is None:
-        reasons[screening.lone_counts(values) & ~is_intermittent(values)[:, None]] = FAR
+        reasons[screening.lone_counts(values) & ~is_lumpy(values)[:, None]] = FAR
     if settings.screen and settings.bounds[0] <= 0 <= settings.bounds[1]:
         closed = None
         if closures is not None:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_components.core import by_row
-from stl_components.core.arrays import Array
+from stl_components.core.arrays import Array, Mask
+from stl_components.decomposition.smoothing import median
 from stl_components.effects.columns import SINGLY, TOGETHER
 from stl_components.effects.design import Plan
 from stl_components.effects.shocks import levels_of
@@ -30,6 +31,11 @@ NAMED_PRESUMPTION = 3.0
 LINGERING = 2.0
 # The agreement between years that a yearly curve needs. Hourly loads mostly follow the weather.
 LEAST_REPEATED = {"hours": 0.3, "days": 0.1}
+# Changes over so many weeks are compared. A smooth season shows only in the longer ones. They are
+# fewer, so they count from LONG_YEARS on, and must agree by LONG_DOUBT more.
+SPAN, LONG_SPAN, LONG_YEARS, LONG_DOUBT = 2, 8, 2.5, 0.3
+# In median changes.
+LARGEST_CHANGE = 4.0
 # A column stands out if its t passes one of these, with each point counting for at most CLIP
 # deviations. So one strange day is never enough.
 STANDS_OUT, NAMED_STANDS_OUT, CLIP = 3.9, 3.0, 3.0
@@ -91,7 +97,7 @@ def choose_penalties(
 
 
 def _repeated(regression: Regression, plan: Plan) -> Array:
-    """Return how well the changes over two weeks agree with those a year before, from −1 to 1.
+    """Return how well the changes between weeks agree with those a year before.
 
     The level is left in, since it would take up a curve's error in the year that lacks an event.
     """
@@ -104,10 +110,23 @@ def _repeated(regression: Regression, plan: Plan) -> Array:
         each[:, n % steps :].reshape(rows, -1, steps).sum(axis=2) for each in (values * used, used)
     )
     weeks = sums / np.maximum(counts, 1)
-    known = (counts[:, 2:] > 0) & (counts[:, :-2] > 0)
-    changes = (weeks[:, 2:] - weeks[:, :-2]) * known
-    changes -= known * by_row.ratio(changes.sum(axis=1), known.sum(axis=1))[:, None]
     lag = round(YEAR / plan.step_days / steps)
+    if weeks.shape[1] <= lag + LONG_SPAN:
+        return np.zeros(rows)
+    long = (counts > 0).sum(axis=1) >= LONG_YEARS * lag
+    sharp, smooth = (_agreement(weeks, counts > 0, span, lag, long) for span in (SPAN, LONG_SPAN))
+    return np.where(long, np.maximum(sharp, smooth - LONG_DOUBT), sharp)
+
+
+def _agreement(weeks: Array, seen: Mask, span: int, lag: int, long: Mask) -> Array:
+    """Return the correlation at this lag of the changes over ``span`` weeks."""
+    known = seen[:, span:] & seen[:, :-span]
+    changes = (weeks[:, span:] - weeks[:, :-span]) * known
+    # In a long history, the edges of one hole must not outweigh all the other years.
+    limit = LARGEST_CHANGE * median(np.where(known, np.abs(changes), np.nan))
+    limit = np.where(long[:, None] & (limit > 0), limit, np.inf)
+    changes = np.clip(changes, -limit, limit)
+    changes -= known * by_row.ratio(changes.sum(axis=1), known.sum(axis=1))[:, None]
     pairs = (known[:, lag:] & known[:, :-lag]).sum(axis=1)
     return by_row.ratio(
         (changes[:, lag:] * changes[:, :-lag]).sum(axis=1) * known.sum(axis=1),

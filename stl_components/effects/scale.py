@@ -13,6 +13,7 @@ from stl_components.core import by_row
 from stl_components.core.arrays import Array, IntArray, Mask
 from stl_components.core.batch import Batch
 from stl_components.core.box_cox import LOG_CEILING, MAX_BLOCK, BoxCox, OutsideScaleError
+from stl_components.effects.zeros import is_intermittent
 from stl_components.saving import saved
 
 Bounds = tuple[float, float]
@@ -248,4 +249,6 @@ def _offsets(values: Array, periods: tuple[float, ...]) -> Array:
     low, high = np.nanmin(values, axis=1) + offset, np.nanmax(values, axis=1) + offset
     # With the least value near −c, the logarithm would make far too much of it.
     fits = (slope > 0) & (low > 0.03 * high) & (high > LEAST_GROWTH * low)
+    # Zeros between sales are no low level, and the median of their logarithms is far too low.
+    fits &= ~is_intermittent(values) | (np.nanmin(values, axis=1) < 0)
     return np.where(firm & fits & (by_row.count(level) >= 4), offset, 0.0)

@@ -30,8 +30,10 @@ ENDED_OTHERWISE = 4
 GAP, MOST_RUNS = 1.2, 0.1
 # With a larger share of zeros, the sales are the odd points.
 MOST_ZEROS = 0.4
-# From this share of zeros that are demand, a series is intermittent, and no sale in it is a shock.
+# From this share of zeros that are demand, a series is intermittent, and a large sale is no shock.
 INTERMITTENT = 0.25
+# Fewer sales than this say too little about how large an order can be.
+MANY_SALES = 30
 
 
 @saved("effects.closures")
@@ -134,6 +136,11 @@ def explain_zeros(plan: Plan, values: Array, closed: Mask | None) -> np.ndarray:
 def is_intermittent(values: Array) -> Mask:
     """Return the rows in which zeros that were not set aside are common."""
     return np.asarray((values == 0).sum(axis=1) >= INTERMITTENT * by_row.count(values))
+
+
+def is_lumpy(values: Array) -> Mask:
+    """Return the intermittent rows in which even an order that dwarfs the others may be real."""
+    return np.asarray(is_intermittent(values) & ((values > 0).sum(axis=1) < MANY_SALES))
 
 
 def _in_lieu(design: Design) -> Mask:

@@ -30,8 +30,8 @@ from stl_components.series.merging import instances_in, same_calendar
 FILLER = -1
 
 _OUTSIDE_SCALE = Note(
-    "y has values that the fitted Box-Cox λ cannot transform, so the parameters could not be "
-    "kept and the series was fitted afresh.",
+    "y has values that the fitted Box-Cox λ cannot transform, or that are no counts under a count "
+    "model, so the parameters could not be kept and the series was fitted afresh.",
     "FallbackWarning",
 )
 

@@ -17,6 +17,8 @@ JUMP_DEVIATIONS = 6.0
 LEAST_FITTED = 12
 # A model of few cycles fits them too well, so a deviation is at least this share of a usual step.
 STEP_SHARE = 0.5
+# Growth excuses errors of up to this share of the level.
+GROWN_SHARE = 0.5
 
 _JUMP = (
     f"The last {JUMP_POINTS} values lie far to one side of their one-step predictions: y has "
@@ -48,9 +50,9 @@ def jump_notes(fitted: Fitted, values: Array, n_fitted: int) -> tuple[Note, ...]
     deviation = np.fmax(_size(errors[:, :n_fitted]), STEP_SHARE * _size(np.diff(old, axis=1)))
     # Errors may grow in proportion to the level.
     growth = by_row.ratio(np.abs(predictions[:, -1]), _size(old), 1.0)
-    limit = np.fmax(
-        JUMP_DEVIATIONS * deviation * np.fmax(growth, 1), 1e3 * by_row.ROUNDING * _size(old)
-    )
+    usual = JUMP_DEVIATIONS * deviation
+    grown = np.fmin(usual * growth, GROWN_SHARE * np.abs(predictions[:, -1]))
+    limit = np.fmax(np.fmax(usual, grown), 1e3 * by_row.ROUNDING * _size(old))
     new = errors[:, n_fitted:]
     observed_last = np.argsort(~np.isnan(new), axis=1, kind="stable")[:, -JUMP_POINTS:]
     latest = np.take_along_axis(new, observed_last, axis=1)

@@ -213,3 +213,29 @@ def test_counts_have_closed_days_and_typos_too():
     assert not clean.predict_interval([7], coverage=0.99).any(axis=None)
     y.iloc[-3] = 300
     assert_allclose(STLComponentForecaster().fit(y).predict([1]), clean.predict([1]), rtol=0.15)
+
+
+def slow_seller(seed):
+    return pd.Series(np.random.default_rng(seed).poisson(0.6, 500), DAYS[:500])
+
+
+@pytest.mark.parametrize("step", [-1, -200])
+def test_a_typo_among_many_small_sales_is_set_aside(step):
+    y = slow_seller(0)
+    y.iloc[step] = 500
+    with pytest.warns(ShockWarning) if step == -1 else nullcontext():
+        row = STLComponentForecaster().fit(y).predict_table(1).iloc[0]
+    assert 0.4 < row["forecast"] < 0.9
+    assert row.iloc[-1] in (2, 3)
+
+
+def test_counts_that_outrun_frozen_parameters_get_a_warning():
+    model = STLComponentForecaster().fit(slow_seller(0))
+    busy = pd.Series(np.random.default_rng(1).poisson(40, 30), DAYS[500:530])
+    with pytest.warns(UserWarning, match="has jumped"):
+        model.update(busy, update_params=False)
+
+
+def test_a_bag_takes_no_logarithm_of_a_slow_seller():
+    means = [EVERY_KIND["bag"].clone().fit(slow_seller(k)).predict(range(1, 15)) for k in range(6)]
+    assert np.mean(means, axis=1).min() > 0.42
