@@ -117,28 +117,35 @@ def search(
     if plan.resolution in ("days", "weeks", "months"):
         year = YEAR / plan.step_days
         lags += sorted({int(year), int(year + 0.99), int(year) - (plan.step_days == 1)})
-    aside, shifts, models = np.zeros((rows, steps)), np.zeros((rows, steps)), np.empty((rows, 2))
     rounds = MAX_ROUNDS if n >= LEAST_POINTS and firsts.min() < steps else 0
     longest = int(np.clip(n // 3, 2, 120 * plan.steps_a_day))
-    find_shocks(
-        values,
-        extras,
-        (NEGLIGIBLE * ranges) ** 2,
-        limits,
-        LARGE * levels,
-        firsts,
-        np.array(lags, np.int64),
-        LASTING[_pace(plan)],
-        longest,
-        rounds,
-        CYCLES * wary,
-        np.empty((SCRATCH, max(steps + 1, 16))),
-        aside,
-        shifts,
-        models,
-    )
+
+    def run(some: IntArray | slice) -> tuple[Array, Array, Array]:
+        part = values[some]
+        found = np.zeros(part.shape), np.zeros(part.shape), np.empty((len(part), 2))
+        find_shocks(
+            part,
+            extras[some],
+            (NEGLIGIBLE * ranges[some]) ** 2,
+            limits[some],
+            LARGE * levels[some],
+            firsts[some],
+            np.array(lags, np.int64),
+            LASTING[_pace(plan)],
+            longest,
+            rounds,
+            CYCLES * wary,
+            np.empty((SCRATCH, max(steps + 1, 16))),
+            *found,
+        )
+        return found
+
+    aside, shifts, models = run(slice(None))
     if not (aside.any() or shifts.any()):
         return Found(aside > 0, shifts, *models.T)
+    if len(lost := _ending_on_no_level(values, aside, shifts)):
+        limits[lost, 1] = np.inf
+        aside[lost], shifts[lost], models[lost] = run(lost)
     for row in np.flatnonzero(np.count_nonzero(shifts, axis=1) > 1):
         _join_cancelling(values[row], aside[row], shifts[row], n // 3)
     # In a series that is exact between its steps, such as a price, the steps are the noise.
@@ -155,6 +162,16 @@ def lone_counts(values: Array) -> Mask:
         return np.zeros(values.shape, dtype=bool)
     second = np.partition(np.nan_to_num(values), -2, axis=1)[:, -2:-1]
     return values > LONE_COUNT * (second + 2)
+
+
+def _ending_on_no_level(values: Array, aside: Array, shifts: Array) -> IntArray:
+    """Return the rows with a level shift after which every point is set aside.
+
+    Among several short dips the search can take the days between them for the shock.
+    """
+    rows = np.flatnonzero(shifts.any(axis=1))
+    kept = ~np.isnan(values[rows]) & (aside[rows] == 0)
+    return rows[(shifts[rows, ::-1] != 0).argmax(axis=1) < kept[:, ::-1].argmax(axis=1)]
 
 
 def _join_cancelling(values: Array, aside: Array, shifts: Array, longest: int) -> None:
