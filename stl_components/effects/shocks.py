@@ -165,13 +165,14 @@ def lone_counts(values: Array) -> Mask:
 
 
 def _ending_on_no_level(values: Array, aside: Array, shifts: Array) -> IntArray:
-    """Return the rows with a level shift after which every point is set aside.
+    """Return the rows with a level shift after which most points are set aside.
 
     Among several short dips the search can take the days between them for the shock.
     """
     rows = np.flatnonzero(shifts.any(axis=1))
-    kept = ~np.isnan(values[rows]) & (aside[rows] == 0)
-    return rows[(shifts[rows, ::-1] != 0).argmax(axis=1) < kept[:, ::-1].argmax(axis=1)]
+    balance = np.where(aside[rows] > 0, 1, -1) * ~np.isnan(values[rows])
+    mostly_aside = np.cumsum(balance[:, ::-1], axis=1)[:, ::-1] > 0
+    return rows[(mostly_aside & (shifts[rows] != 0)).any(axis=1)]
 
 
 def _join_cancelling(values: Array, aside: Array, shifts: Array, longest: int) -> None:

@@ -22,7 +22,7 @@ from stl_components.effects.shocks import FAR, Shocks
 # Effects of the calendar are nearly always in proportion to the level, so days are logged unless
 # another λ leaves at most its share of the noise. The cube root suits skewed days that come near
 # zero. Other series, which have Guerrero's λ, try only the last. Chosen on validation windows.
-OTHER_LAMBDAS, GAINS = (0.33, 1.0), (0.95, 0.88)
+OTHER_LAMBDAS, GAINS = (0.33, 1.0), (0.97, 0.88)
 COMPARED_DAYS = 560
 # Four standard deviations, in median sizes.
 FAR_OUT = 6.0

@@ -20,6 +20,8 @@ DIFFUSE = 1e30
 ONSET = 2.5
 # A deviation that is this share of a point's, a cycle away and on the same side, makes it season.
 RECURS = 0.4
+# After this many cycles the season is well known, and it takes three in a row to be a new habit.
+MANY_CYCLES = 25
 # A round takes only what gains this share of its best candidate, as the rest may be its echo.
 ECHO = 0.15
 # Errors count up to this many deviations toward a scale. A normal variable keeps CLIPPED of its
@@ -108,9 +110,15 @@ def _unrest(squares: Array, first: int, step: int, count: int, skip: int, unit: 
 @helper
 def _recurs(errors: Array, t: int, length: int, lags: IntArray) -> bool:
     for lag in lags:
-        for other in (t - lag, t + lag):
-            if lag > length and 0 <= other < len(errors) and errors[other] / errors[t] > RECURS:
-                return True
+        needed, found = 2 if length and len(errors) > MANY_CYCLES * lag else 1, 0
+        for step in (-lag, lag):
+            for cycle in range(1, needed + 1):
+                other = t + cycle * step
+                if not (0 <= other < len(errors) and errors[other] / errors[t] > RECURS):
+                    break
+                found += 1
+        if lag > length and found >= needed:
+            return True
     return False
 
 

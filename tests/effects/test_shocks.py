@@ -201,6 +201,20 @@ def test_opening_days_may_change(opens, update):
     assert (sunday > 200) if opens else (sunday == 0)
 
 
+@pytest.mark.parametrize("since", [1, 3])
+@pytest.mark.parametrize(("weekends", "cost"), [(2, 0.01), (3, 0.2)])
+def test_the_days_between_weekends_of_works_are_no_shock(weekends, cost, since):
+    truth = shop()[:"2022-10-23"]
+    y = noisy(truth, 0.04)[: -14 + since]
+    clean = STLComponentForecaster().fit(y)
+    for back in range(weekends):
+        y.iloc[-since - 2 - 7 * back : -since - 7 * back] *= 0.02
+    weekdays = truth[truth.index.dayofweek < 5]
+    with warnings.catch_warnings(action="ignore", category=ShockWarning):
+        model = STLComponentForecaster().fit(y)
+    assert error(model, weekdays) < error(clean, weekdays) + cost
+
+
 def test_two_lockdowns_are_no_yearly_closure():
     y = noisy(sales()) * ~(MONTHS.month.isin([4, 5]) & (MONTHS.year >= 2020))
     assert STLComponentForecaster().fit(y).predict([4, 5]).min() > 500
