@@ -60,14 +60,17 @@ def mark_holidays(
         return
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + HEADROOM * (high - low))
-    written: list[int] = []
-    # Where two are too close for both names, a day off goes before an occasion.
+    width = NAME_WIDTH * (stop - first)
+    written: list[float] = []
+    # A name stands left of its line, or else right. Days off choose before occasions.
     for k in np.argsort(kinds, kind="stable").tolist():
         ax.axvline(x[k], color=HOLIDAY, linewidth=0.6, alpha=0.35, zorder=1)
-        if all(abs(steps[k] - other) >= NAME_WIDTH * (stop - first) for other in written):
-            written.append(steps[k])
-            text: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top", "size": "x-small"}
-            ax.text(x[k], 0.985, short(names[k], 18), **text, **style, **LITERAL)
+        for align, left in (("right", steps[k] - width), ("left", steps[k])):
+            if all(abs(left - other) >= width for other in written):
+                written.append(left)
+                text: dict[str, Any] = {"rotation": 90, "ha": align, "va": "top", "size": "x-small"}
+                ax.text(x[k], 0.985, short(names[k], 18), **text, **style, **LITERAL)
+                break
 
 
 def mark_shocks(ax: Axes, view: SeriesView, first: int, on: pd.Series | None = None) -> None:
