@@ -312,12 +312,12 @@ class _Search:
         own[own] = [name in off for name in self.plan.names]
         shared = design.matrix.of_kinds("any holiday")
         exact = np.abs(design.combine(np.tile(1.0 * shared - own, (len(betas), 1)))) < 1e-9
-        own, shared = np.flatnonzero(own), np.flatnonzero(shared)
+        each, common = np.flatnonzero(own), np.flatnonzero(shared)
         for row in np.flatnonzero((exact | (self.seen == 0)).all(axis=1)):
-            if len(seen := own[betas[row, own] != 0]):
+            if len(seen := each[betas[row, each] != 0]):
                 typical = np.median(betas[row, seen])
                 betas[row, seen] -= typical
-                betas[row, shared] += typical * (betas[row, shared] != 0)
+                betas[row, common] += typical * (betas[row, common] != 0)
 
     def solve_only(self, columns: Mask) -> None:
         """Start from the solution with no shared columns but these."""
