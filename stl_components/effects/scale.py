@@ -26,6 +26,8 @@ MARGIN = 0.02
 CROWDED_MARGIN = 30.0
 # The points that give a series' latest level.
 LATEST = 14
+# A series changes its sign if it reaches this share as far to one side of zero as to the other.
+SIGNED = 0.25
 # A series that is not positive is shifted and logged if its spread follows its level with this
 # t, and grows at least this many times over its range.
 FIRM_GROWTH, LEAST_GROWTH = 8.0, 2.0
@@ -205,8 +207,14 @@ class Scale(BoxCox):
         return size ** np.nan_to_num(self.lambdas, nan=1.0)
 
     def latest_size(self, values: Array) -> Array:
-        """Return ``size_of`` the values just before the last."""
-        return self.size_of(values[:, -LATEST - 1 : -1 if values.shape[1] > 1 else None])
+        """Return ``size_of`` the values just before the last, or of their whole range.
+
+        The range serves where the sign changes, as any step is then large beside the level.
+        """
+        before = values[:, : -1 if values.shape[1] > 1 else None]
+        low, high = np.fmin.reduce(before, axis=1), np.fmax.reduce(before, axis=1)
+        signed = (-low > SIGNED * high) & (high > -SIGNED * low)
+        return self.size_of(np.where(signed[:, None], (high - low)[:, None], before[:, -LATEST:]))
 
     def is_identity(self) -> Mask:
         return ~(self.bounded | self.floored) & self._unshifted

@@ -21,6 +21,7 @@ OURS = {
     "default": STLComponentForecaster,
     "bagged-ets": partial(BaggedETSForecaster, random_state=0),
     "ets": ETS,
+    "pooled-ensemble": partial(make_variant, "ensemble", pool=True, random_state=0),
     **{
         name: partial(make_variant, name, random_state=0)
         for name in ("ensemble", "bld-mbb", "bmc", "stl-ets", "bagged-stl")

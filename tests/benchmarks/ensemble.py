@@ -1,21 +1,19 @@
-"""The ensemble with and without pooling, and the fit of its table of weights.
+"""The fit of the ensemble's table of weights, on validation windows.
 
-python -m tests.benchmarks.ensemble --data FOLDER [--validation]
-python -m tests.benchmarks.ensemble --data FOLDER --tune PANELS
+python -m tests.benchmarks.ensemble --data FOLDER --panels FOLDER
 
---tune prints ``LOG_WEIGHTS`` for ensemble/weights.py. It reads validation windows only.
+It prints ``LOG_WEIGHTS`` for ensemble/weights.py.
 """
 
 import argparse
-import time
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from stl_components.core.batch import Batch, Future
+from stl_components.core.batch import Batch
 from stl_components.decomposition.stl import forecasting_stl
-from stl_components.ensemble import pooling, weights
+from stl_components.ensemble import weights
 from stl_components.ensemble.fitted import fit_ensemble
 from tests.benchmarks import competitions
 
@@ -61,22 +59,9 @@ def fit(collection):
     return chunks
 
 
-def pool(chunks):
-    lesson = None
-    for _ in range(pooling.ROUNDS):
-        summaries = [pooling.summarise(fitted, batch, lesson) for _, batch, fitted in chunks]
-        lesson = pooling.combine(summaries, lesson)
-    return [(rows, batch, pooling.teach(fitted, lesson)) for rows, batch, fitted in chunks]
-
-
 def gather(chunks, answer):
     order = np.argsort(np.concatenate([rows for rows, _, _ in chunks]))
     return np.concatenate([answer(fitted) for _, _, fitted in chunks])[order]
-
-
-def mase(collection, chunks):
-    forecast = gather(chunks, lambda fitted: fitted.forecast(Future(len(collection.fh))))
-    return collection.point_scores(forecast)["MASE"]
 
 
 def members(collection):
@@ -126,28 +111,14 @@ def tune(windows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder with m4_hourly_train.csv and m4_hourly_test.csv")
-    parser.add_argument("--validation", action="store_true", help="score on the training parts")
-    parser.add_argument("--tune", metavar="PANELS", help="the folder with the daily panels")
+    parser.add_argument("--data", required=True, help="the folder with m4_hourly_train.csv")
+    parser.add_argument("--panels", required=True, help="the folder with the daily panels")
     options = parser.parse_args()
-    names = competitions.NAMES if options.data else competitions.FCOMP
-    collections = [competitions.load(name, options.data) for name in names]
-    if options.tune:
-        samples = [c.sample(140) if c.name == "m4-hourly" else c for c in collections]
-        windows = [[members(window(c, cut)) for cut in CUTS[c.name]] for c in samples]
-        table = tune([*windows, [members(daily_windows(options.tune))]])
-        print(dict(zip(weights.LOG_WEIGHTS, map(tuple, table.T.tolist()), strict=True)))
-        return
-    for collection in collections:
-        collection = collection.validation() if options.validation else collection
-        start, alone = time.process_time(), fit(collection)
-        middle, pooled = time.process_time(), pool(alone)
-        cost = (time.process_time() - start) / (middle - start)
-        print(
-            f"{collection.name}: MASE {mase(collection, alone):.3f}, pooled "
-            f"{mase(collection, pooled):.3f} at {cost:.1f} times the cost",
-            flush=True,
-        )
+    collections = [competitions.load(name, options.data) for name in competitions.NAMES]
+    samples = [c.sample(140) if c.name == "m4-hourly" else c for c in collections]
+    windows = [[members(window(c, cut)) for cut in CUTS[c.name]] for c in samples]
+    table = tune([*windows, [members(daily_windows(options.panels))]])
+    print(dict(zip(weights.LOG_WEIGHTS, map(tuple, table.T.tolist()), strict=True)))
 
 
 if __name__ == "__main__":

@@ -126,6 +126,16 @@ def test_what_is_real_is_no_shock():
         assert "shocks:" not in STLComponentForecaster().fit(noisy(truth), X).summary(), name
 
 
+def test_a_modest_last_step_is_not_large_because_the_level_is_near_zero():
+    swings = 20 * np.sin(np.pi * np.arange(120) / 17) * (np.arange(120) < 102)
+    y = pd.Series(swings + np.random.default_rng(0).normal(0, 0.3, 120), MONTHS)
+    last = np.arange(120) == 119
+    kept = STLComponentForecaster().fit(y + 12 * last)
+    assert kept.predict(1).item() > 6
+    with pytest.warns(ShockWarning):
+        STLComponentForecaster().fit(y + 40 * last)
+
+
 def test_clean_series_seldom_get_a_shock():
     walks = 200 + np.random.default_rng(0).normal(size=(120, 200)).cumsum(axis=0)
     with warnings.catch_warnings(action="ignore", category=ShockWarning):
