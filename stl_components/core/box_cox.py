@@ -202,8 +202,8 @@ def guerrero(values: Array, block: int) -> Array:
 
     The method is Guerrero's (1993). A row with fewer than two blocks that vary gets NaN.
     """
-    rows, n = values.shape
-    blocks = values[:, n % block :].reshape(rows, n // block, block)
+    rows = len(values)
+    blocks = by_row.blocks(values, block)
     level, spread = by_row.mean(blocks), np.sqrt(by_row.variance(blocks))
     usable = by_row.count(blocks) > max(block / 2, 1)
     count = usable.sum(axis=1)

@@ -75,6 +75,12 @@ def cycles(values: Array, period: int) -> Array:
     return whole.reshape(len(values), -1, period).transpose(0, 2, 1)
 
 
+def blocks(values: np.ndarray, size: int) -> np.ndarray:
+    """Return (rows, blocks, size), counted from the end. The first odd values are left out."""
+    rows, n = values.shape
+    return values[:, n % size :].reshape(rows, n // size, size)
+
+
 def interpolate(values: Array) -> Array:
     """Return the rows with straight lines across their gaps."""
     gaps, n = np.flatnonzero(np.isnan(values)), values.shape[1]

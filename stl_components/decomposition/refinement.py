@@ -61,9 +61,7 @@ def shrink_seasons(values: Array, periods: Periods, parts: Parts) -> Parts:
 
 def _whole_cycles(season: Array, remainder: Array, period: int) -> Array:
     """Return the detrended values as (rows, cycles, period), counted back from the end."""
-    rows, n = season.shape
-    detrended = season + np.where(np.isnan(remainder), 0.0, remainder)
-    return detrended[:, n % period :].reshape(rows, -1, period)
+    return by_row.blocks(season + np.where(np.isnan(remainder), 0.0, remainder), period)
 
 
 def _next_cycle_loss(cycles: Array, window: int) -> Array:

@@ -251,19 +251,15 @@ class _Search:
 
     def look_for_shocks(self, rows: IntArray, screen: bool, wary: bool) -> None:
         """Search these rows afresh, given the effects and the seasons so far."""
-        regression, n = self.regression, self.seen.shape[1]
+        regression = self.regression
         fixed = self.plan.resolution in STIFFNESS
         if fixed and not screen:
             return
-        values = np.where(self.seen[rows] > 0, regression.y[rows] - regression.fit[rows], np.nan)
         extras = (EFFECT_SPREAD * self.special[rows]) ** 2 / np.maximum(
             self.noise[rows, None], 1e-12
         )
-        levels = self.levels[rows] / self.unit[rows]
-        firsts = np.where(screen & ~self.intermittent[rows], 0, n)
-        found = shocks.search(
-            self.plan, values, extras, np.ones(len(rows)), levels, firsts, n, wary
-        )
+        rest = regression.y[rows] - regression.fit[rows]
+        found = self._shocks_in(rows, rest, extras, screen, wary)
         self.aside[rows], regression.breaks[rows] = found.aside, found.shifts
         if not fixed:
             regression.stiffness[rows] = (1 - found.alpha) / found.alpha**2
@@ -279,16 +275,16 @@ class _Search:
 
         Over two years, a step in the middle equals steady growth plus a yearly sawtooth.
         """
-        regression, shared, n = self.regression, self.regression.n_shared, self.seen.shape[1]
+        regression, shared = self.regression, self.regression.n_shared
         years = self.seen.sum(axis=1) * self.plan.step_days / YEAR
         if not len(rows := np.flatnonzero((years < FEW_YEARS) & ~self.intermittent)):
             return
         part = regression.take(rows)
         part.penalties[:, part.design.matrix.n_sparse : shared] = np.inf
         part.solve(ROUGH)
-        values = np.where(self.seen[rows] > 0, part.y - part.fit, np.nan)
-        ranges, levels = np.ones(len(rows)), self.levels[rows] / self.unit[rows]
-        found = shocks.search(self.plan, values, 0 * part.y, ranges, levels, 0 * rows, n, False)
+        found = self._shocks_in(rows, part.y - part.fit, 0 * part.y, screen=True, wary=False)
+        if not found.shifts.any():
+            return
         part.breaks = found.shifts
         part.solve(ROUGH)
         flatter = np.abs(part.betas[:, shared]) < np.abs(regression.betas[rows, shared]) / 2
@@ -374,6 +370,15 @@ class _Search:
             regressors,
         )
 
+    def _shocks_in(
+        self, rows: IntArray, rest: Array, extras: Array, screen: bool, wary: bool
+    ) -> shocks.Found:
+        """Search what the effects and the seasons leave of these rows."""
+        n, levels = self.seen.shape[1], self.levels[rows] / self.unit[rows]
+        values = np.where(self.seen[rows] > 0, rest, np.nan)
+        firsts = np.where(screen & ~self.intermittent[rows], 0, n)
+        return shocks.search(self.plan, values, extras, np.ones(len(rows)), levels, firsts, n, wary)
+
     def _bend(self, used: Array) -> None:
         regression, own = self.regression, self.own
         assert own is not None
@@ -405,10 +410,7 @@ def _deviation(sizes: Array, used: Array) -> Array:
 
 def _daily_noise(residuals: Array, used: Array, steps: int) -> Array:
     """Return the variance that independent steps would need to vary by day as these do."""
-    rows, n = residuals.shape
-    steps = min(steps, n)
-    sums, counts = (
-        v[:, n % steps :].reshape(rows, -1, steps).sum(axis=2) for v in (residuals * used, used)
-    )
+    steps = min(steps, residuals.shape[1])
+    sums, counts = (by_row.blocks(each, steps).sum(axis=2) for each in (residuals * used, used))
     sizes = np.abs(sums) / np.maximum(counts, 1)
     return steps * _deviation(sizes, (counts > 0) | ~counts.any(axis=1, keepdims=True)) ** 2

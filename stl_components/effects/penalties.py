@@ -105,14 +105,12 @@ def _repeated(regression: Regression, plan: Plan) -> Array:
     betas = regression.betas[:, : regression.n_shared].copy()
     betas[:, : design.matrix.n_sparse] = 0.0
     values = regression.y - regression.fit + design.combine(betas) - levels_of(regression.breaks)
-    steps, (rows, n) = max(round(7 / plan.step_days), 1), values.shape
-    sums, counts = (
-        each[:, n % steps :].reshape(rows, -1, steps).sum(axis=2) for each in (values * used, used)
-    )
+    steps = max(round(7 / plan.step_days), 1)
+    sums, counts = (by_row.blocks(each, steps).sum(axis=2) for each in (values * used, used))
     weeks = sums / np.maximum(counts, 1)
     lag = round(YEAR / plan.step_days / steps)
     if weeks.shape[1] <= lag + LONG_SPAN:
-        return np.zeros(rows)
+        return np.zeros(len(weeks))
     long = (counts > 0).sum(axis=1) >= LONG_YEARS * lag
     sharp, smooth = (_agreement(weeks, counts > 0, span, lag, long) for span in (SPAN, LONG_SPAN))
     return np.where(long, np.maximum(sharp, smooth - LONG_DOUBT), sharp)

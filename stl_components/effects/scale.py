@@ -245,7 +245,7 @@ def _offsets(values: Array, periods: tuple[float, ...]) -> Array:
     block = max([0, *(round(period) for period in periods if period <= MAX_BLOCK)])
     if block == 0 or n // block < 4:
         return np.zeros(rows)
-    blocks = values[:, n % block :].reshape(rows, -1, block)
+    blocks = by_row.blocks(values, block)
     whole = np.where(by_row.count(blocks) == block, 0.0, np.nan)
     level, spread = by_row.mean(blocks) + whole, np.sqrt(by_row.variance(blocks)) + whole
     middle, usual = by_row.mean(level), by_row.mean(spread)
@@ -254,9 +254,10 @@ def _offsets(values: Array, periods: tuple[float, ...]) -> Array:
     explained = by_row.ratio(slope**2 * by_row.mean(moves**2), by_row.variance(spread))
     firm = explained * (by_row.count(level) - 2) > FIRM_GROWTH**2 * (1 - explained)
     offset = by_row.ratio(usual, slope) - middle
-    low, high = np.nanmin(values, axis=1) + offset, np.nanmax(values, axis=1) + offset
+    least = np.nanmin(values, axis=1)
+    low, high = least + offset, np.nanmax(values, axis=1) + offset
     # With the least value near −c, the logarithm would make far too much of it.
     fits = (slope > 0) & (low > 0.03 * high) & (high > LEAST_GROWTH * low)
     # Zeros between sales are no low level, and the median of their logarithms is far too low.
-    fits &= ~is_intermittent(values) | (np.nanmin(values, axis=1) < 0)
+    fits &= ~is_intermittent(values) | (least < 0)
     return np.where(firm & fits & (by_row.count(level) >= 4), offset, 0.0)

@@ -143,7 +143,7 @@ def search(
     aside, shifts, models = run(slice(None))
     if not (aside.any() or shifts.any()):
         return Found(aside > 0, shifts, *models.T)
-    if len(lost := _ending_on_no_level(values, aside, shifts)):
+    if len(lost := _doubtful_shifts(values, aside, shifts)):
         limits[lost, 1] = np.inf
         aside[lost], shifts[lost], models[lost] = run(lost)
     for row in np.flatnonzero(np.count_nonzero(shifts, axis=1) > 1):
@@ -164,7 +164,7 @@ def lone_counts(values: Array) -> Mask:
     return values > LONE_COUNT * (second + 2)
 
 
-def _ending_on_no_level(values: Array, aside: Array, shifts: Array) -> IntArray:
+def _doubtful_shifts(values: Array, aside: Array, shifts: Array) -> IntArray:
     """Return the rows with a level shift after which most points are set aside.
 
     Among several short dips the search can take the days between them for the shock.

@@ -91,9 +91,8 @@ def _end_cycles(split: Split) -> Batch:
 
 def _cycle_means(split: Split) -> Batch:
     values = by_row.interpolate(_adjusted(split).values)
-    rows, n = values.shape
-    m = min(cycle_length(split), n)
-    return Batch(by_row.mean(values[:, n % m :].reshape(rows, -1, m)))
+    m = min(cycle_length(split), values.shape[1])
+    return Batch(by_row.mean(by_row.blocks(values, m)))
 
 
 def _cycle_changes(split: Split) -> Batch:

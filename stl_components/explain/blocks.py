@@ -172,7 +172,7 @@ class Block:
         m, (rows, n) = round(period), self.always_closed.shape
         if not 1 < m <= n:
             return np.zeros((rows, m), dtype=bool)
-        return np.asarray(self.always_closed[:, n % m :].reshape(rows, -1, m).all(axis=1))
+        return np.asarray(by_row.blocks(self.always_closed, m).all(axis=1))
 
     @cached_property
     def level(self) -> Array:
